@@ -30,6 +30,7 @@ class ErrorCode(IntEnum):
     GOAL_UNREACHABLE = 16
     PASSAGE_TOO_NARROW = 17
     ROBOTS_BLOCK_EACH_OTHER = 18
+    NO_START = 19
 
 
 @dataclass(frozen=True)
