@@ -31,6 +31,8 @@ class ErrorCode(IntEnum):
     PASSAGE_TOO_NARROW = 17
     ROBOTS_BLOCK_EACH_OTHER = 18
     NO_START = 19
+    NO_WAY_ONTO_LATTICE = 20
+    PLAN_FAILED_CHECK = 21
 
 
 @dataclass(frozen=True)
