@@ -1,0 +1,79 @@
+"""Running a node on one thread, the same way from Humble on."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
+
+from coopath_core import InvalidInput
+
+_SIGNAL_CHECK_PERIOD = 0.2
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], Any]) -> Timer:
+    """A timer that runs on while simulated time is paused."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+class Mailbox:
+    """Lets any thread have a function called on the node's thread, in the order of posting."""
+
+    def __init__(self, node: Node) -> None:
+        self._calls: deque[Callable[[], None]] = deque()
+        self._guard = node.create_guard_condition(self._deliver)
+
+    def post(self, call: Callable[[], None]) -> None:
+        self._calls.append(call)
+        self._guard.trigger()
+
+    def _deliver(self) -> None:
+        while self._calls:
+            self._calls.popleft()()
+
+
+def run_node(make_node: Callable[[], Node], args: list[str] | None = None) -> int:
+    """Spin until Ctrl-C or SIGTERM. The exit code is 0, or 2 if the node refuses its parameters."""
+    # rclpy's own handlers shut the context down under a running callback, and `ros2 launch` sends a
+    # second SIGINT that would interrupt the clean-up.
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node()
+        try:
+            _spin(node, stop)
+        finally:
+            node.destroy_node()
+    except InvalidInput as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def _spin(node: Node, stop: threading.Event) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    steady_timer(node, _SIGNAL_CHECK_PERIOD, lambda: None)  # Python handles signals only between waits
+    while not stop.is_set() and rclpy.ok():
+        try:
+            executor.spin_once()
+        except ExternalShutdownException:
+            return
+        except Exception:
+            # An undecodable message, or a reply to a client that has gone, must not stop a fleet.
+            node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
