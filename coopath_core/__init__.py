@@ -1,0 +1,34 @@
+"""Cooperative pathfinding on grids, in pure Python and NumPy."""
+
+from coopath_core.problem import (
+    ErrorCode,
+    Fault,
+    Grid,
+    Instance,
+    InvalidInput,
+    Plan,
+    Rules,
+    Status,
+    find_violation,
+    plan_cost,
+)
+from coopath_core.search.cache import clear_caches
+from coopath_core.solvers import SOLVERS, SearchOptions, lower_bound, solve
+
+__all__ = [
+    "SOLVERS",
+    "ErrorCode",
+    "Fault",
+    "Grid",
+    "Instance",
+    "InvalidInput",
+    "Plan",
+    "Rules",
+    "SearchOptions",
+    "Status",
+    "clear_caches",
+    "find_violation",
+    "lower_bound",
+    "plan_cost",
+    "solve",
+]

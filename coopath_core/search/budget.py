@@ -1,0 +1,101 @@
+"""The limits that every search loop honours: deadline, work, cancellation and memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from coopath_core.problem import Status
+
+_CANCEL_POLL_SECONDS = 0.002
+
+
+class Stopped(Exception):
+    """Ends the whole solve. The best plan so far still stands."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+class OutOfMemory(Stopped):
+    pass
+
+
+class _AllowanceSpent(Exception):
+    pass
+
+
+class Budget:
+    """Searches call `spend` as they go, which raises when a limit is reached.
+
+    A unit of work is roughly a microsecond. Solvers divide their effort by work and never by the
+    clock, which is what makes a run under a work limit reproducible.
+    """
+
+    def __init__(
+        self,
+        *,
+        seconds: float = math.inf,
+        work_limit: float = math.inf,
+        memory_bytes: float = math.inf,
+        cancel: Callable[[], bool] | None = None,
+    ) -> None:
+        self.started = monotonic()
+        self.work = 0
+        self.memory_left = memory_bytes
+        self._memory_cap = memory_bytes
+        self._deadline = self._stop_at = self.started + seconds
+        self._work_limit = self._allowed_until = work_limit
+        self._cancel = cancel
+        self._next_poll = self.started
+
+    def elapsed(self) -> float:
+        return monotonic() - self.started
+
+    def keep_back(self, seconds: float) -> None:
+        """Stop this long before the deadline, to leave time for handing the plan over."""
+        self._stop_at = self._deadline - seconds
+
+    def check_clock(self, needing: float = 0.0) -> None:
+        """Raise if cancelled, or if fewer than `needing` seconds are left."""
+        now = monotonic() + needing
+        if now >= self._next_poll:
+            if self._cancel is not None and self._cancel():
+                raise Stopped(Status.CANCELLED, "the request was cancelled")
+            if now >= self._stop_at:
+                raise Stopped(Status.TIMEOUT, "the deadline was reached")
+            self._next_poll = min(now - needing + _CANCEL_POLL_SECONDS, self._stop_at)
+
+    def spend(self, work: int) -> None:
+        self.work += work
+        self.check_clock()
+        if self.work > self._allowed_until:
+            if self.work > self._work_limit:
+                raise Stopped(Status.TIMEOUT, "the work limit was reached")
+            raise _AllowanceSpent
+
+    @contextmanager
+    def allowance(self, work: int) -> Iterator[None]:
+        """Leave the block, quietly, once it has spent `work`."""
+        outer = self._allowed_until
+        self._allowed_until = min(outer, self.work + work)
+        try:
+            yield
+        except _AllowanceSpent:
+            if self.work > outer:
+                raise
+        finally:
+            self._allowed_until = outer
+
+    def require_memory(self, size: int) -> None:
+        """Raise unless a search's own `size` bytes fit beside what is held for the whole solve."""
+        if size > self.memory_left:
+            raise OutOfMemory(Status.GAVE_UP, f"the memory cap of {self._memory_cap / 2**20:g} MB was reached")
+
+    def hold_memory(self, size: int) -> None:
+        """Count `size` bytes as taken until the solve ends."""
+        self.require_memory(size)
+        self.memory_left -= size

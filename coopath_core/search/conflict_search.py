@@ -1,0 +1,235 @@
+"""Optimal paths for a group, by branching on its conflicts instead of searching joint states.
+
+A node gives each robot limits and a cost allowance, and is worth the sum of the allowances. If two
+robots' corridors cannot coexist, one of the two allowances must rise, which settles in one branch what
+would otherwise take one for every pair of paths. Other conflicts are split as in conflict-based search.
+It cannot prove that a group has no plan at all; joint search does that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from coopath_core.search.bit_search import UNLIMITED
+from coopath_core.search.corridor import Corridor, Limits, may_coexist
+from coopath_core.search.fleet import Fleet
+from coopath_core.search.graph import Path
+from coopath_core.search.traffic import Traffic
+
+_Pair = tuple[int, int]
+_LARGEST_EXACT_COVER = 12
+
+
+class _Member(NamedTuple):
+    limits: Limits
+    allowance: int
+    ceiling: int  # a sibling node covers the plans in which this robot costs more
+    corridor: Corridor
+    path: Path
+
+
+class _Change(NamedTuple):
+    robot: int
+    limits: Limits
+    allowance: int
+    capped: tuple[int, int] | None = None  # another robot, and its new ceiling
+
+
+class _Node(NamedTuple):
+    members: dict[int, _Member]
+    conflicts: list[_Pair]
+    cost: int
+    outside_conflicts: dict[int, int]
+
+
+class ConflictSearch:
+    """`run` may be interrupted by the budget and called again. The group is out of `traffic` between calls."""
+
+    def __init__(
+        self, fleet: Fleet, limits: dict[int, Limits], traffic: Traffic, cost_limit: int = UNLIMITED
+    ) -> None:
+        self._fleet, self._limits, self._traffic, self._cost_limit = fleet, limits, traffic, cost_limit
+        self._queue: list[tuple[int, int, int, int, _Node]] = []
+        self._queued = 0
+        self._bytes = 0
+        self.lower_bound = sum(fleet.trips[robot] for robot in limits)
+
+    def run(self) -> list[Path] | None:
+        """The group's cheapest paths, or None if there are none within the cost limit."""
+        try:
+            if not self._queued:
+                self._queue_root()
+            while self._queue:
+                self._fleet.budget.spend(10)
+                self._fleet.budget.require_memory(self._bytes)
+                self.lower_bound, _, _, _, node = heappop(self._queue)
+                if not node.conflicts:
+                    return [node.members[robot].path for robot in self._limits]
+                self._expand(node, self.lower_bound)
+            return None
+        finally:
+            for robot in self._limits:
+                self._traffic.assign(robot, None)
+
+    def _queue_root(self) -> None:
+        node: _Node | None = _Node({}, [], self.lower_bound, {})
+        for robot, limits in self._limits.items():
+            node = node and self._apply(node, _Change(robot, limits, self._fleet.trips[robot]))
+        self._queued += 1
+        if node:
+            self._push(node, node.cost)
+
+    def _expand(self, node: _Node, bound: int) -> None:
+        members = node.members
+        dependent = [
+            (a, b) for a, b in node.conflicts if not may_coexist(self._fleet, members[a].corridor, members[b].corridor)
+        ]
+        estimate = node.cost + _vertex_cover(dependent)
+        if estimate > bound:
+            self._push(node, estimate)
+            return
+        children = []
+        for change in self._branches(node, dependent):
+            for robot, member in members.items():
+                self._traffic.assign(robot, member.path)
+            child = self._apply(node, change)
+            if child is None:
+                continue
+            if not dependent and child.cost == node.cost and len(child.conflicts) < len(node.conflicts):
+                # A bypass: the better path is valid in this node too, so there is no need to split.
+                kept = members[change.robot]._replace(path=child.members[change.robot].path)
+                children = [child._replace(members={**members, change.robot: kept})]
+                break
+            children.append(child)
+        self._fleet.count_search(1, len(children))
+        for child in children:
+            self._push(child, max(bound, child.cost))
+
+    def _branches(self, node: _Node, dependent: list[_Pair]) -> list[_Change]:
+        """Changes that between them keep every valid plan of the node."""
+        members = node.members
+        pairs = dependent or node.conflicts
+        splits = [(a, b, *_first_clash(self._fleet, members[a].path, members[b].path)) for a, b in pairs]
+
+        def narrowness(split: tuple[int, int, int, int, bool]) -> tuple[int, int]:
+            a, b, step_a, step_b, _ = split
+            return _width(members[a].corridor, step_a) * _width(members[b].corridor, step_b), step_a
+
+        a, b, step_a, step_b, on_edge = min(splits, key=narrowness)
+        if not on_edge and not self._fleet.goal_waits_are_free:
+            for parked, passing, parked_step, step in ((a, b, step_a, step_b), (b, a, step_b, step_a)):
+                if members[parked].allowance <= min(parked_step, step):
+                    # Either one robot arrives after this step, or the other keeps off its goal from here on.
+                    limits = members[passing].limits.without_cell(self._fleet.goals[parked], step, for_good=True)
+                    arrival = min(parked_step, step)
+                    return [
+                        _Change(parked, members[parked].limits, arrival + 1),
+                        _Change(passing, limits, members[passing].allowance, (parked, arrival)),
+                    ]
+        if dependent:
+            return [
+                _Change(a, members[a].limits, members[a].allowance + 1),
+                _Change(b, members[b].limits, members[b].allowance + 1, (a, members[a].allowance)),
+            ]
+        return [self._ban(robot, members[robot], step, on_edge) for robot, step in ((a, step_a), (b, step_b))]
+
+    def _ban(self, robot: int, member: _Member, step: int, on_edge: bool) -> _Change:
+        path = member.path
+        if on_edge:
+            axis, bit = next(self._fleet.graph.edges_closed_by(path[step - 1], path[step]))
+            return _Change(robot, member.limits.without_edge(axis, bit, step), member.allowance)
+        return _Change(robot, member.limits.without_cell(path[min(step, len(path) - 1)], step), member.allowance)
+
+    def _apply(self, node: _Node, change: _Change) -> _Node | None:
+        """The child node; `traffic` must hold the paths of `node`."""
+        fleet, traffic, robot = self._fleet, self._traffic, change.robot
+        old = node.members.get(robot)
+        old_allowance, ceiling = (old.allowance, old.ceiling) if old else (fleet.trips[robot], UNLIMITED)
+        most = min(ceiling, self._cost_limit - node.cost + old_allowance)
+        for allowance in _allowances_to_try(fleet, robot, change, most):
+            corridor = change.limits.corridor(fleet, robot, allowance)
+            if corridor is not None:
+                break
+        else:
+            return None
+        self._bytes += corridor.size_bytes + 100 * len(self._limits)
+        traffic.assign(robot, None)
+        path = corridor.best_path(traffic)
+        traffic.assign(robot, path)
+        members = {**node.members, robot: _Member(change.limits, allowance, ceiling, corridor, path)}
+        if change.capped:
+            other, cap = change.capped
+            members[other] = members[other]._replace(ceiling=min(cap, members[other].ceiling))
+        met = traffic.conflicts_of(robot)
+        conflicts = [pair for pair in node.conflicts if robot not in pair]
+        conflicts += [(min(robot, other), max(robot, other)) for other in met if other in members]
+        outside = {**node.outside_conflicts, robot: sum(other not in members for other in met)}
+        return _Node(members, conflicts, node.cost + allowance - old_allowance, outside)
+
+    def _push(self, node: _Node, bound: int) -> None:
+        if bound <= self._cost_limit:
+            self._queued += 1
+            outside = sum(node.outside_conflicts.values())
+            heappush(self._queue, (bound, len(node.conflicts), outside, -self._queued, node))
+
+
+def _allowances_to_try(fleet: Fleet, robot: int, change: _Change, most: int) -> Iterator[int]:
+    """The change's allowance; failing that, those from the robot's earliest possible arrival on."""
+    if change.allowance > most:
+        return
+    yield change.allowance
+    if change.allowance < most and (arrivals := _arrival_range(fleet, robot, change.limits)):
+        first, for_good = arrivals
+        least = first if fleet.goal_waits_are_free else for_good
+        yield from range(max(least, change.allowance + 1), min(for_good, most) + 1)
+
+
+def _arrival_range(fleet: Fleet, robot: int, limits: Limits) -> tuple[int, int] | None:
+    """The first step at which the robot can be on its goal, and the first at which it can stay."""
+    goal_bit, horizon = 1 << fleet.goals[robot], len(limits.room) - 1
+    ready = max((step + 1 for step, room in enumerate(limits.room) if not room & goal_bit), default=0)
+    reach, step, first = 1 << fleet.starts[robot] & limits.room[0], 0, UNLIMITED
+    while True:
+        if reach & goal_bit:
+            first = min(first, step)
+            if step >= ready:
+                return first, step
+        step += 1
+        now = min(step, horizon)
+        before, reach = reach, fleet.graph.spread(reach, limits.edges[now]) & limits.room[now]
+        fleet.budget.work += 1 + fleet.graph.spread_work
+        fleet.budget.check_clock()
+        if step > horizon and reach == before:
+            return None
+
+
+def _first_clash(fleet: Fleet, first: Path, second: Path) -> tuple[int, int, bool]:
+    """The step of each path at which they first conflict, and whether it is between cells."""
+    graph = fleet.graph
+    steps = max(len(first), len(second))
+    first, second = (path + path[-1:] * (steps - len(path)) for path in (first, second))
+    for step, (a0, a1, b0, b1) in enumerate(zip(first, first[1:], second, second[1:]), 1):
+        if a1 == b1:
+            return step, step, False
+        if not fleet.following and a1 == b0:
+            return step, step - 1, False
+        if not fleet.following and a0 == b1:
+            return step - 1, step, False
+        if a0 + a1 == b0 + b1 and a0 % graph.stride + a1 % graph.stride == b0 % graph.stride + b1 % graph.stride:
+            return step, step, True
+    raise AssertionError("the paths do not conflict")
+
+
+def _width(corridor: Corridor, step: int) -> int:
+    return corridor.cells[min(step, len(corridor.cells) - 1)].bit_count()
+
+
+def _vertex_cover(pairs: Sequence[_Pair]) -> int:
+    """At least this many robots are needed to have one in every pair."""
+    if not pairs:
+        return 0
+    if len(pairs) > _LARGEST_EXACT_COVER:
+        return 1 + _vertex_cover([pair for pair in pairs if not set(pair) & set(pairs[0])])
+    return 1 + min(_vertex_cover([pair for pair in pairs if robot not in pair]) for robot in pairs[0])

@@ -1,0 +1,156 @@
+"""A grid under one set of movement rules, in the form that the searches use.
+
+A cell is the integer `y * stride + x`. A set of cells is one Python integer with that bit set for
+each member, so a shift moves every member at once. Edges are undirected and grouped by *axis*: the
+edge from `cell` to `cell + offsets[axis]` is bit `cell` of that axis's set.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopath_core.problem import Cell, Grid
+
+CellSet = int
+Edges = tuple[CellSet, ...]  # one set for each axis
+Path = list[int]  # the cell at each step, ending when the robot arrives for good
+Move = tuple[int, int, int]  # offset to the neighbour, axis, offset to the edge's bit
+
+AXES = ((1, 0), (0, 1), (1, 1), (-1, 1))
+ORDER_MASK = 255
+
+
+class MoveOrder(dict[int, tuple[Move, ...]]):
+    """For a cell's byte of open directions, its moves in one fixed order. Filled on demand."""
+
+    def __init__(self, directions: list[tuple[int, Move]]) -> None:
+        self._directions = directions
+
+    def __missing__(self, exits: int) -> tuple[Move, ...]:
+        moves = self[exits] = tuple(move for flag, move in self._directions if exits & flag)
+        return moves
+
+
+class _Coordinates(dict[int, Cell]):
+    """Makes each (x, y) tuple once, so that a long plan shares them."""
+
+    def __init__(self, stride: int) -> None:
+        self._stride = stride
+
+    def __missing__(self, cell: int) -> Cell:
+        xy = self[cell] = (cell % self._stride, cell // self._stride)
+        return xy
+
+
+class Graph:
+    def __init__(self, grid: Grid, connectivity: int, corner_cutting: bool) -> None:
+        # Three columns at least, or two axes would share an offset.
+        self.stride = max(grid.width, 3)
+        self.height = grid.height
+        self.size = self.stride * self.height
+        self.diagonal = connectivity == 8
+        self.offsets = tuple(dy * self.stride + dx for dx, dy in AXES[: connectivity // 2])
+        free = np.zeros((self.height, self.stride), dtype=bool)
+        free[:, : grid.width] = grid.free
+        self.open_edges = self._find_open_edges(free, grid, corner_cutting)
+        self.cells = _as_set(free)
+        self.edges: Edges = tuple(_as_set(plane) for plane in self.open_edges)
+        self.coordinates = _Coordinates(self.stride)
+        self.set_bytes = self.size // 7 + 32
+        self.spread_work = len(self.offsets) * (2000 + self.size) // 4000  # to move one set one step
+
+        exits = np.zeros(self.size, dtype=np.uint8)
+        self.directions: list[tuple[int, Move]] = []
+        for axis, (offset, plane) in enumerate(zip(self.offsets, self.open_edges)):
+            forward, backward = 1 << 2 * axis, 2 << 2 * axis
+            lower = np.flatnonzero(plane)
+            exits[lower] |= forward
+            exits[lower + offset] |= backward
+            self.directions += [(forward, (offset, axis, 0)), (backward, (-offset, axis, -offset))]
+        self.exits = exits.tobytes()
+        self.moves = MoveOrder(self.directions)
+        self.move_by_offset = {move[0]: move for _, move in self.directions}
+        # Stepping through ready-made random orders breaks ties far faster than shuffling.
+        dice = random.Random(0)
+        orders = [MoveOrder(dice.sample(self.directions, connectivity)) for _ in range(32)]
+        self.random_orders = dice.choices(orders, k=ORDER_MASK + 1)
+
+    def index(self, xy: Cell) -> int:
+        return xy[1] * self.stride + xy[0]
+
+    def neighbours(self, cell: int) -> list[int]:
+        return [cell + move[0] for move in self.moves[self.exits[cell]]]
+
+    def spread(self, cells: CellSet, edges: Edges) -> CellSet:
+        """Everywhere that `cells` can be one step later, waiting included."""
+        reach = cells
+        for offset, passable in zip(self.offsets, edges):
+            reach |= (cells & passable) << offset | cells >> offset & passable
+        return reach
+
+    def cells_beside(self, source: int, target: int) -> tuple[int, int]:
+        """The other two corners of the square that a diagonal move crosses."""
+        across = target % self.stride - source % self.stride
+        return source + across, target - across
+
+    def edges_closed_by(self, source: int, target: int) -> Iterator[tuple[int, int]]:
+        """The (axis, bit) of each open edge that nobody else may use while this move is made."""
+        _, axis, to_bit = self.move_by_offset[target - source]
+        bit = source + to_bit
+        yield axis, bit
+        if axis >= 2:
+            other_axis, other_bit = (3, bit + 1) if axis == 2 else (2, bit - 1)
+            if self.exits[other_bit] >> 2 * other_axis & 1:
+                yield other_axis, other_bit
+
+    @cached_property
+    def component(self) -> NDArray[np.intp]:
+        """A label for each cell, equal where cells are connected."""
+        # Runs along a row are connected already; the other axes hook runs onto smaller labels.
+        run = np.concatenate([[0], np.cumsum(~self.open_edges[0][:-1])])
+        lower = [np.flatnonzero(plane) for plane in self.open_edges[1:]]
+        first = run[np.concatenate(lower)]
+        second = run[np.concatenate([cells + offset for cells, offset in zip(lower, self.offsets[1:])])]
+        label = np.arange(run[-1] + 1)
+        while first.size:
+            label[np.maximum(first, second)] = np.minimum(first, second)
+            while not np.array_equal(root := label[label], label):
+                label = root
+            first, second = label[first], label[second]
+            apart = first != second
+            first, second = first[apart], second[apart]
+        return label[run]
+
+    @cached_property
+    def component_sizes(self) -> NDArray[np.intp]:
+        return np.bincount(self.component)
+
+    def _find_open_edges(
+        self, free: NDArray[np.bool_], grid: Grid, corner_cutting: bool
+    ) -> list[NDArray[np.bool_]]:
+        padded = np.zeros((self.height + 1, self.stride + 2), dtype=bool)
+        padded[:-1, 1:-1] = free
+
+        def free_at(dx: int, dy: int) -> NDArray[np.bool_]:
+            return padded[dy : dy + self.height, 1 + dx : 1 + dx + self.stride]
+
+        planes = []
+        for dx, dy in AXES[: len(self.offsets)]:
+            plane = free & free_at(dx, dy)
+            if dx and dy and not corner_cutting:
+                plane &= free_at(dx, 0) & free_at(0, dy)
+            planes.append(plane.ravel())
+        for edge in grid.closed_edges:
+            lower, upper = sorted(map(self.index, edge))
+            if upper - lower in self.offsets:
+                planes[self.offsets.index(upper - lower)][lower] = False
+        return planes
+
+
+def _as_set(cells: NDArray[np.bool_]) -> CellSet:
+    return int.from_bytes(np.packbits(cells.ravel(), bitorder="little").tobytes(), "little")

@@ -1,0 +1,182 @@
+"""`solve` and `lower_bound`: check the arguments, run a solver within its limits, and say what came of it."""
+
+from __future__ import annotations
+
+import gc
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from coopath_core.problem import ErrorCode, Fault, Instance, InvalidInput, Plan, Status
+from coopath_core.problem.checks import require_choice, require_integer, require_number
+from coopath_core.problem.errors import summarise
+from coopath_core.search.budget import Budget, Stopped
+from coopath_core.search.fleet import Fleet
+from coopath_core.solvers import thesis
+from coopath_core.solvers.anytime import anytime
+from coopath_core.solvers.options import SearchOptions
+from coopath_core.solvers.progress import Progress, Unsolvable
+from coopath_core.solvers.warm_start import EarlierPaths, usable_paths
+
+SOLVERS = ("anytime", "mgs", "aa", "optimal", "hca")
+
+_DEFAULT_MEMORY_MB = 1024
+# Freeing what a search has built takes time in proportion to how long it ran.
+_SEARCH_SHARE = 0.99
+_NAMES_SPELLED_OUT = 8
+
+
+def solve(
+    instance: Instance,
+    solver: str = "anytime",
+    deadline: float = 1.0,
+    max_group_size: int = 1,
+    seed: int = 0,
+    *,
+    on_plan: Callable[[Plan], object] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    work_limit: int | None = None,
+    memory_limit_mb: float = _DEFAULT_MEMORY_MB,
+    warm_start: EarlierPaths | None = None,
+    options: SearchOptions | None = None,
+) -> Plan:
+    """The best plan found within `deadline` seconds, or the reason why there is none.
+
+    max_group_size: the n of MGSn, for the solver "mgs".
+    on_plan: called with better plans as they are found: always the first and the best, and those
+        between as often as a tenth of the time allows.
+    cancel: polled every few milliseconds; once it returns true, the best plan so far comes back.
+    work_limit: replaces the deadline, so that the same seed gives the same plan on every machine.
+        A million units take about a second.
+    memory_limit_mb: a cap on the estimated size of the tables and searches.
+    warm_start: for the solver "anytime", each robot's path in an earlier plan, or None. Those that
+        still fit are the starting point.
+
+    Python's cycle collector is paused meanwhile, since its pauses would overrun the deadline.
+    """
+    require_choice("solver", solver, SOLVERS)
+    require_integer("seed", seed)
+    options = _checked(instance, max_group_size, options)
+    if warm_start is not None and len(warm_start) != len(instance.starts):
+        raise InvalidInput(f"warm_start has {len(warm_start)} entries for {len(instance.starts)} robots")
+
+    def run(fleet: Fleet, progress: Progress) -> None:
+        if solver == "anytime":
+            earlier = [] if warm_start is None else usable_paths(instance, fleet, warm_start)
+            anytime(fleet, progress, options, earlier)
+        elif solver == "mgs":
+            thesis.maximum_group_size(fleet, progress, options, max_group_size)
+        elif solver == "aa":
+            thesis.anytime_approximation(fleet, progress, options)
+        elif solver == "optimal":
+            thesis.optimal(fleet, progress, options)
+        else:
+            thesis.hierarchical_cooperative(fleet, progress, instance.names)
+
+    budget = _budget(deadline, work_limit, memory_limit_mb, cancel)
+    return _outcome(instance, budget, int(seed), options, on_plan, run)
+
+
+def lower_bound(
+    instance: Instance,
+    max_group_size: int = 2,
+    deadline: float = 1.0,
+    *,
+    work_limit: int | None = None,
+    options: SearchOptions | None = None,
+) -> int:
+    """LBn (thesis 3.2): no plan costs less than this. At the deadline, the bound proven so far."""
+    options = _checked(instance, max_group_size, options)
+
+    def run(fleet: Fleet, progress: Progress) -> None:
+        thesis.group_bound(fleet, progress, options, max_group_size)
+
+    budget = _budget(deadline, work_limit, _DEFAULT_MEMORY_MB, None)
+    return _outcome(instance, budget, 0, options, None, run).lower_bound
+
+
+def _checked(instance: Instance, max_group_size: int, options: SearchOptions | None) -> SearchOptions:
+    if not isinstance(instance, Instance):
+        raise InvalidInput(f"instance must be an Instance, not {type(instance).__name__}")
+    if not isinstance(options, SearchOptions | None):
+        raise InvalidInput(f"options must be a SearchOptions, not {type(options).__name__}")
+    require_integer("max_group_size", max_group_size, at_least=1)
+    return options or SearchOptions()
+
+
+def _budget(
+    deadline: float, work_limit: int | None, memory_limit_mb: float, cancel: Callable[[], bool] | None
+) -> Budget:
+    require_number("memory_limit_mb", memory_limit_mb, at_least=1)
+    if work_limit is None:
+        require_number("deadline", deadline, at_least=0)
+    else:
+        require_integer("work_limit", work_limit, at_least=0)
+    return Budget(
+        seconds=deadline * _SEARCH_SHARE if work_limit is None else math.inf,
+        work_limit=math.inf if work_limit is None else work_limit,
+        memory_bytes=memory_limit_mb * 2**20,
+        cancel=cancel,
+    )
+
+
+def _outcome(
+    instance: Instance,
+    budget: Budget,
+    seed: int,
+    options: SearchOptions,
+    on_plan: Callable[[Plan], object] | None,
+    run: Callable[[Fleet, Progress], None],
+) -> Plan:
+    with _collector_paused():
+        fleet = Fleet(instance, budget, seed)
+        progress = Progress(fleet, on_plan)
+        if faults := _unreachable_goals(instance, fleet.cut_off()):
+            return progress.plan(Status.UNSOLVABLE, summarise(faults), faults)
+        status, reason = Status.SOLVED, "the solver does not prove its plans optimal"
+        try:
+            if instance.starts == instance.goals:
+                progress.offer([[start] for start in fleet.starts])
+            else:
+                fleet.measure_distances(resumable=options.heuristic == "rra")
+                progress.raise_bound(sum(fleet.trips))
+                run(fleet, progress)
+        except Unsolvable as proof:
+            faults = _deadlocked(instance, proof.robots)
+            return progress.plan(Status.UNSOLVABLE, faults[0].message, faults)
+        except Stopped as stop:
+            if progress.cost is None:
+                return progress.plan(stop.status, f"no plan was found: {stop}")
+            reason = str(stop)
+            if stop.status is Status.CANCELLED:
+                status = Status.CANCELLED
+        progress.report()
+        return progress.plan(Status.OPTIMAL) if progress.is_optimal else progress.plan(status, reason)
+
+
+def _unreachable_goals(instance: Instance, robots: Sequence[int]) -> tuple[Fault, ...]:
+    ends = ((instance.names[robot], instance.starts[robot], instance.goals[robot]) for robot in robots)
+    return tuple(
+        Fault(ErrorCode.GOAL_UNREACHABLE, f"robot {name}: no route leads from {start} to {goal}", name)
+        for name, start, goal in ends
+    )
+
+
+def _deadlocked(instance: Instance, robots: Sequence[int]) -> tuple[Fault, ...]:
+    names = [instance.names[robot] for robot in robots]
+    listed = ", ".join(names[:_NAMES_SPELLED_OUT])
+    if len(names) > _NAMES_SPELLED_OUT:
+        listed += f" and {len(names) - _NAMES_SPELLED_OUT} more"
+    message = f"robots {listed} cannot get past one another"
+    return tuple(Fault(ErrorCode.ROBOTS_BLOCK_EACH_OTHER, message, name) for name in names)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,0 +1,68 @@
+"""The thesis's algorithms, each a way of driving independence detection, and its baseline HCA*."""
+
+from __future__ import annotations
+
+from itertools import count
+
+from coopath_core.problem import Status
+from coopath_core.search.bit_search import UNLIMITED
+from coopath_core.search.budget import Stopped
+from coopath_core.search.fleet import Fleet
+from coopath_core.solvers.first_plan import path_planner
+from coopath_core.solvers.independence import IndependenceDetection, Oversize
+from coopath_core.solvers.options import SearchOptions
+from coopath_core.solvers.progress import Progress
+
+
+def optimal(fleet: Fleet, progress: Progress, options: SearchOptions) -> None:
+    """OD+ID (2.5): no group is ever too large."""
+    maximum_group_size(fleet, progress, options, UNLIMITED)
+
+
+def maximum_group_size(
+    fleet: Fleet, progress: Progress, options: SearchOptions, max_size: int
+) -> IndependenceDetection:
+    """MGSn (3.1): complete, and optimal until a group would exceed `max_size`."""
+    detection = IndependenceDetection(fleet, options, progress)
+    detection.plan_each_group(max_size)
+    detection.resolve_conflicts(max_size, Oversize.DETOUR)
+    progress.offer(detection.paths(fleet.robots))
+    return detection
+
+
+def group_bound(fleet: Fleet, progress: Progress, options: SearchOptions, max_size: int) -> None:
+    """LBn (3.2): the cost of optimal groups of at most `max_size`, ignoring the conflicts between them."""
+    if max_size > 1 and (options.independence != "none" or len(fleet.robots) <= max_size):
+        detection = IndependenceDetection(fleet, options, progress)
+        detection.plan_each_group(max_size)
+        detection.resolve_conflicts(max_size, Oversize.IGNORE)
+
+
+def anytime_approximation(fleet: Fleet, progress: Progress, options: SearchOptions) -> None:
+    """AA (3.3): MGS with a growing group size, keeping groups, paths and bounds between rounds."""
+    detection = maximum_group_size(fleet, progress, options, 1)
+    for max_size in count(2):
+        if progress.is_optimal:
+            return
+        if options.restart:
+            maximum_group_size(fleet, progress, options, max_size)
+            continue
+        for group in detection.groups:
+            still_exists = group in detection.groups
+            if still_exists and len(group.robots) <= max_size and detection.cost(group) > group.bound:
+                detection.replan(group, optimally=True)
+                detection.resolve_conflicts(max_size, Oversize.DETOUR)
+                progress.offer(detection.paths(fleet.robots))
+
+
+def hierarchical_cooperative(fleet: Fleet, progress: Progress, names: tuple[str, ...]) -> None:
+    """HCA*: each robot in turn avoids those before it. Fast, but it can fail where a plan exists."""
+    planner = path_planner(fleet)
+    paths = []
+    for robot in fleet.robots:
+        path = planner.find_path(robot)
+        if path is None:
+            raise Stopped(Status.GAVE_UP, f"robot {names[robot]} found no way past the robots before it")
+        planner.add(path)
+        paths.append(path)
+    progress.offer(paths)
