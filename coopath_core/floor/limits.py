@@ -7,7 +7,7 @@ from coopath_core.problem.errors import ErrorCode, InvalidInput
 MAX_MAP_PIXELS = 150_000_000
 MAX_MAP_SIDE = 50_000
 MAX_LATTICE_NODES = 4_000_000
-MAX_RADIUS_PIXELS = 250
+MAX_GAP_PIXELS = 500
 MAX_ROBOTS = 10_000
 MAX_NAME_LENGTH = 256
 # Metres from the frame's origin. UTM coordinates fit, and doubles still resolve far below a micrometre.

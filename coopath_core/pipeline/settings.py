@@ -12,8 +12,8 @@ from coopath_core.problem.rules import Rules
 from coopath_core.solvers import SOLVERS
 
 
-def _setting(default: Any, description: str, **allowed: tuple[Any, ...]) -> Any:
-    """`allowed` is `range=(lowest, highest)`, both included, or `choices=(...)`."""
+def setting(default: Any, description: str, **allowed: Any) -> Any:
+    """A dataclass field. `range=(lowest, highest)` or `choices=(...)` limits it; all keywords become metadata."""
     return field(default=default, metadata={"description": description, **allowed})
 
 
@@ -24,41 +24,40 @@ class PlannerSettings:
     Each field's metadata holds its `description` and, unless it is a switch, its `range` or `choices`.
     """
 
-    solver: str = _setting("anytime", "The algorithm", choices=tuple(SOLVERS))
-    deadline: float = _setting(1.0, "Seconds from the request to the answer", range=(0.001, 86400.0))
-    max_group_size: int = _setting(1, "Most robots that the mgs solver plans jointly", range=(1, 10_000))
-    robot_radius: float = _setting(0.25, "Radius of the disc that covers a robot, in m", range=(0.001, 100.0))
-    margin: float = _setting(0.05, "Space kept between two robots' discs, in m", range=(0.0, 100.0))
-    max_speed: float = _setting(0.5, "Speed that no step exceeds, in m/s", range=(0.001, 100.0))
-    snap_distance: float = _setting(
+    solver: str = setting("anytime", "The algorithm", choices=tuple(SOLVERS))
+    deadline: float = setting(1.0, "Seconds from the request to the answer", range=(0.001, 86400.0))
+    max_group_size: int = setting(1, "Most robots that the mgs solver plans jointly", range=(1, 10_000))
+    robot_radius: float = setting(0.25, "Radius of the disc that covers a robot, in m", range=(0.001, 100.0))
+    margin: float = setting(0.05, "Space kept between two robots' discs, in m", range=(0.0, 100.0))
+    max_speed: float = setting(0.5, "Speed that no step exceeds, in m/s", range=(0.001, 100.0))
+    snap_distance: float = setting(
         0.3, "How far a goal that cannot be taken exactly may be moved, in m", range=(0.0, 100.0)
     )
-    connectivity: int = _setting(4, "Neighbours of a node; 8 allows diagonal moves", choices=(4, 8))
-    corner_cutting: bool = _setting(False, "Allow a diagonal move past a blocked node")
-    following: bool = _setting(False, "Let a robot enter a node as another leaves it; needs exact lockstep")
-    objective: str = _setting(
+    connectivity: int = setting(4, "Neighbours of a node; 8 allows diagonal moves", choices=(4, 8))
+    corner_cutting: bool = setting(False, "Allow a diagonal move past a blocked node")
+    following: bool = setting(False, "Let a robot enter a node as another leaves it; needs exact lockstep")
+    objective: str = setting(
         "sum_of_costs",
         "Count steps until the final arrival, or all steps but waits on the goal",
         choices=("sum_of_costs", "sum_of_loss"),
     )
-    occupied_threshold: int = _setting(65, "Lowest map value that is an obstacle", range=(1, 100))
-    unknown_is_free: bool = _setting(False, "Let robots drive over unknown cells")
-    map_type: str = _setting(
+    occupied_threshold: int = setting(65, "Lowest map value that is an obstacle", range=(1, 100))
+    unknown_is_free: bool = setting(False, "Let robots drive over unknown cells")
+    map_type: str = setting(
         "auto",
         "In an inflated costmap only the value 100 is an obstacle; auto recognises costmaps and 0/1 grids",
         choices=MAP_TYPES,
     )
-    idle_robots: str = _setting(
+    idle_robots: str = setting(
         "hold",
         "Whether a robot without a goal holds its place, or steps aside and returns",
         choices=("hold", "step_aside"),
     )
-    seed: int = _setting(0, "Seed of the solver's random choices", range=(0, 2**63 - 1))
-    memory_limit_mb: int = _setting(1024, "Memory that a search may use, in MB", range=(1, 1_000_000))
+    seed: int = setting(0, "Seed of the solver's random choices", range=(0, 2**63 - 1))
+    memory_limit_mb: int = setting(1024, "Memory that a search may use, in MB", range=(1, 1_000_000))
 
     def __post_init__(self) -> None:
-        for setting in fields(self):
-            object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+        check_settings(self)
 
     @property
     def rules(self) -> Rules:
@@ -83,17 +82,24 @@ _KINDS: dict[type, tuple[type, str]] = {
 }
 
 
-def _checked(setting: Field[Any], value: Any) -> Any:
-    kind = type(setting.default)
+def check_settings(settings: Any) -> None:
+    """Check each scalar field of a frozen dataclass made of `setting`s, and give it its default's type."""
+    for declared in fields(settings):
+        if type(declared.default) in _KINDS:
+            object.__setattr__(settings, declared.name, _checked(declared, getattr(settings, declared.name)))
+
+
+def _checked(declared: Field[Any], value: Any) -> Any:
+    kind = type(declared.default)
     accepted, expected = _KINDS[kind]
     fits = isinstance(value, accepted) and isinstance(value, bool) == (kind is bool)
-    if "range" in setting.metadata:
-        lowest, highest = setting.metadata["range"]
+    if "range" in declared.metadata:
+        lowest, highest = declared.metadata["range"]
         expected += f" from {lowest} to {highest}"
         fits = fits and lowest <= value <= highest
-    elif "choices" in setting.metadata:
-        expected = "one of " + ", ".join(map(str, setting.metadata["choices"]))
-        fits = fits and value in setting.metadata["choices"]
+    elif "choices" in declared.metadata:
+        expected = "one of " + ", ".join(map(str, declared.metadata["choices"]))
+        fits = fits and value in declared.metadata["choices"]
     if not fits:
-        raise InvalidInput(f"{setting.name} must be {expected}, not {value!r}")
+        raise InvalidInput(f"{declared.name} must be {expected}, not {value!r}")
     return kind(value)

@@ -1,0 +1,48 @@
+"""Exits with 0 for a plan, 1 for no plan and 2 for bad input."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from coopath_core.cli import bench, check, plan
+from coopath_core.problem.errors import InvalidInput
+
+# Each has `add_parser(subparsers)`, which sets `run` to a function from the arguments to the exit code.
+SUBCOMMANDS = (plan, check, bench)
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+_FAULTS_LISTED = 20
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="coopath", description="Collision-free paths for fleets of robots.")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for subcommand in SUBCOMMANDS:
+        subcommand.add_parser(subparsers)
+    arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a robot's name may not exist in the terminal's code page
+    try:
+        code = int(arguments.run(arguments))
+        sys.stdout.flush()
+    except InvalidInput as error:
+        for fault in error.faults[:_FAULTS_LISTED]:
+            print(f"coopath: {fault.message} [{fault.code.name}]", file=sys.stderr)
+        if len(error.faults) > _FAULTS_LISTED:
+            print(f"coopath: and {len(error.faults) - _FAULTS_LISTED} more", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more on exit, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    return code

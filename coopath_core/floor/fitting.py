@@ -1,0 +1,122 @@
+"""Laying a lattice over a floor so that it reaches every aisle and room that a robot can."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from coopath_core.floor.lattice import Lattice, line_spacing
+from coopath_core.floor.limits import MAX_GAP_PIXELS, MAX_LATTICE_NODES
+from coopath_core.floor.lines import Runs, choose_lines
+from coopath_core.floor.occupancy import Ints, Mask, OccupancyMap
+from coopath_core.floor.space import Labels, Space, row_runs
+from coopath_core.problem.errors import ErrorCode, InvalidInput
+from coopath_core.problem.rules import Rules
+
+_ATTEMPTS = 6
+_DOOR_BOOST = 4.0
+# A leg can reach into a nook with fewer nodes than this.
+_SMALLEST_ROOM = 3
+
+
+def fit_lattice(
+    occupancy_map: OccupancyMap, blocked: Mask, robot_radius: float, robot_gap: float, rules: Rules
+) -> Lattice:
+    """Lengths are in metres. Raises InvalidInput if the robots are out of all proportion to the map.
+
+    A door is short, so it weighs little when lines are chosen, though a whole room may lie behind it. So
+    wherever the floor joins two parts that the lattice leaves apart, its weight is raised for another try.
+    """
+    gap = robot_gap / occupancy_map.resolution
+    if gap > MAX_GAP_PIXELS:
+        raise InvalidInput(
+            f"2 x robot_radius + margin is {robot_gap:g} m, or {gap:.0f} cells of the map; the limit is "
+            f"{MAX_GAP_PIXELS}: check the units, or use a coarser map",
+            ErrorCode.TOO_LARGE,
+        )
+    space = Space(occupancy_map, blocked, robot_radius)
+    spacing = line_spacing(space, gap, rules)
+    across, down = (
+        _weighted_runs(space, space.fits, space.regions),
+        _weighted_runs(space, space.fits.T, space.regions.T),
+    )
+    best: tuple[float, Lattice] | None = None
+    for _ in range(_ATTEMPTS):
+        columns, rows = choose_lines(across, spacing), choose_lines(down, spacing)
+        _check_node_count(len(columns) * len(rows))
+        lattice = Lattice(space, columns, rows, gap, rules)
+        main, cut_off = _main_and_cut_off(lattice)
+        reached = np.count_nonzero(main) / max(np.count_nonzero(lattice.free), 1)
+        if best is None or reached > best[0]:
+            best = reached, lattice
+        if not cut_off.any():
+            break
+        links = _missing_links(lattice, cut_off)
+        _boost_unserved(across, columns, links)
+        _boost_unserved(down, rows, links.T)
+    assert best is not None
+    return best[1]
+
+
+def _check_node_count(nodes: int) -> None:
+    if nodes > MAX_LATTICE_NODES:
+        raise InvalidInput(
+            f"robots this small need a lattice of {nodes:,} nodes on this map; the limit is "
+            f"{MAX_LATTICE_NODES:,}: raise margin or robot_radius, or crop the map",
+            ErrorCode.TOO_LARGE,
+        )
+
+
+def _weighted_runs(space: Space, fits: Mask, regions: Labels) -> Runs:
+    """Small closed regions, such as the insides of shelves, get little say."""
+    row, first, after = row_runs(fits)
+    return Runs(
+        row, first, after, np.sqrt(space.region_areas[regions[row, first]] / max(space.region_areas.max(), 1))
+    )
+
+
+def _main_and_cut_off(lattice: Lattice) -> tuple[Mask, Mask]:
+    """The nodes of each region's largest component, and those of its other components that matter."""
+    components = lattice.components[lattice.free]
+    regions = lattice.space.regions[np.ix_(lattice.rows, lattice.columns)].ravel()[lattice.free]
+    largest = np.full(len(lattice.space.region_areas), len(lattice.free))
+    np.minimum.at(largest, regions, components)
+    main, cut_off = np.zeros_like(lattice.free), np.zeros_like(lattice.free)
+    main[lattice.free] = components == largest[regions]
+    cut_off[lattice.free] = (components != largest[regions]) & (
+        np.bincount(components)[components] >= _SMALLEST_ROOM
+    )
+    return main, cut_off
+
+
+def _missing_links(lattice: Lattice, cut_off: Mask) -> Mask:
+    """The pieces of floor that lie between a cut-off component and another one."""
+    space, spacing = lattice.space, lattice.spacing
+    components = lattice.components.reshape(len(lattice.rows), -1)
+    links = np.zeros_like(space.fits)
+    numbered = np.where(cut_off.reshape(components.shape), components + 1, 0)
+    for component, box in enumerate(ndimage.find_objects(numbered)):
+        if box is None:
+            continue
+        rows, columns = (
+            slice(max(lines[span.start] - 4 * spacing, 0), lines[span.stop - 1] + 4 * spacing)
+            for lines, span in zip((lattice.rows, lattice.columns), box)
+        )
+        floor = space.fits[rows, columns]
+        y, x = lattice.rows - rows.start, lattice.columns - columns.start
+        in_y, in_x = (y >= 0) & (y < floor.shape[0]), (x >= 0) & (x < floor.shape[1])
+        owner = np.full(floor.shape, -1)
+        owner[np.ix_(y[in_y], x[in_x])] = components[np.ix_(in_y, in_x)]
+        own, others = owner == component, (owner >= 0) & (owner != component)
+        # The floor as far from the component as the nearest other node is, and as near to such a node.
+        for reach in (2 * spacing, 4 * spacing):
+            near_own = ndimage.binary_dilation(own, iterations=reach, mask=floor)
+            if (near_own & others).any():
+                break
+        links[rows, columns] |= near_own & ndimage.binary_dilation(others, iterations=reach, mask=floor)
+    return links
+
+
+def _boost_unserved(runs: Runs, lines: Ints, links: Mask) -> None:
+    unserved = np.searchsorted(lines, runs.first) == np.searchsorted(lines, runs.after)
+    runs.weight[unserved & links[runs.row, runs.first]] *= _DOOR_BOOST
