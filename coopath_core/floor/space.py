@@ -49,7 +49,8 @@ def spread(counts: Ints) -> tuple[Ints, Ints]:
 
 def at(image: NDArray[Any], points: Any) -> Any:
     """The image's values under points on the map."""
-    return image[np.imag(points).astype(np.intp), np.real(points).astype(np.intp)]
+    places = np.asarray(points)
+    return image[places.imag.astype(np.intp), places.real.astype(np.intp)]
 
 
 class Space:

@@ -1,0 +1,112 @@
+"""Maps and fleets for tests, and a judge of plans that samples densely and shares nothing with the product."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from coopath_core.floor import OccupancyMap, Pose, RobotTask
+from coopath_core.pipeline import FleetPlanner, PlannerSettings
+
+RESOLUTION = 0.05
+
+
+def carve(width, height, *boxes, origin=(0.0, 0.0, 0.0)):
+    """Solid but for these (left, bottom, right, top) boxes, all in metres."""
+    values = np.full((round(height / RESOLUTION), round(width / RESOLUTION)), 100, np.int8)
+    for box in boxes:
+        left, bottom, right, top = (round(side / RESOLUTION) for side in box)
+        values[bottom:top, left:right] = 0
+    return OccupancyMap(values, RESOLUTION, Pose(*origin))
+
+
+def hall(width=6.0, height=4.0):
+    return carve(width, height, (0.1, 0.1, width - 0.1, height - 0.1))
+
+
+def two_rooms(door=0.8):
+    return carve(8, 4, (0.1, 0.1, 3.9, 3.9), (4.1, 0.1, 7.9, 3.9), (3.9, 1.65, 4.1, 1.65 + door))
+
+
+def aisle():
+    """Two rooms joined by one lane, whose middle is (5, 2)."""
+    return carve(10, 4, (0.1, 0.1, 3, 3.9), (7, 0.1, 9.9, 3.9), (3, 1.6, 7, 2.4))
+
+
+def cluttered(seed):
+    """Boxes and specks, at any resolution, place and angle."""
+    random = np.random.default_rng(seed)
+    resolution = float(random.choice([0.04, 0.05, 0.066667, 0.1, 0.25]))
+    values = np.zeros((int(8 / resolution), int(10 / resolution)), np.int8)
+    for _ in range(14):
+        y, x = random.integers(values.shape)
+        height, width = (random.uniform(0, 1.3, 2) ** 2 / resolution).astype(int) + 1
+        values[y : y + height, x : x + width] = random.choice([100, -1])
+    return OccupancyMap(values, resolution, Pose(*random.uniform(-20, 20, 2), random.uniform(-3, 3)))
+
+
+def task(name, start, goal=None):
+    return RobotTask(name, Pose(*start), None if goal is None else Pose(*goal))
+
+
+def huddle(space, count, random, clusters=3):
+    """Places, in metres, of discs that touch each other and the walls, on the largest drivable floor."""
+    floor = (space.regions == space.region_areas.argmax()) & space.fits
+    y, x = np.nonzero(floor)
+    rim = np.nonzero(floor & ~ndimage.binary_erosion(floor))
+    seeds = random.integers(len(rim[0]), size=clusters)
+    centres = x + 0.5 + 1j * (y + 0.5)
+    nearness = np.abs(centres[:, None] - (rim[1][seeds] + 1j * rim[0][seeds])).min(axis=1)
+    centres = centres[np.argsort(nearness)[: int(count * 12 * space.radius**2) + 200]].repeat(2)
+    points = centres + random.uniform(-0.5, 0.5, len(centres)) + 1j * random.uniform(-0.5, 0.5, len(centres))
+    points, chosen = points[space.is_clear(centres, points)], []
+    while len(chosen) < count and len(points):
+        chosen.append(points[0])
+        points = points[np.abs(points - points[0]) >= 2 * space.radius]
+    return random.permutation(space.to_metres(np.array(chosen))).tolist()
+
+
+def plan_first(occupancy_map, tasks, settings=None, planner=None, **options):
+    """The solver's first plan, however slow the machine."""
+    found = []
+    options = {"work_limit": 20_000_000, "on_plan": found.append, "cancel": lambda: bool(found), **options}
+    return (planner or FleetPlanner()).plan(occupancy_map, tasks, settings or PlannerSettings(), **options)
+
+
+def wall_distances(occupancy_map, points):
+    blocked = np.pad(occupancy_map.blocked(), 1, constant_values=True)
+    y, x = np.nonzero(blocked & ndimage.binary_dilation(~blocked))
+    centres = np.column_stack([x - 0.5, y - 0.5])
+    pixels = occupancy_map.to_pixels(points.reshape(-1, 2))
+    nearest = centres[cKDTree(centres).query(pixels, k=min(8, len(centres)))[1]]
+    outside = np.maximum(np.abs(nearest - pixels[:, None]) - 0.5, 0)
+    return np.linalg.norm(outside, axis=2).min(axis=1).reshape(points.shape[:-1]) * occupancy_map.resolution
+
+
+def assert_sound(occupancy_map, tasks, plan, settings=None):
+    settings = settings or PlannerSettings()
+    assert plan.has_paths, plan.reason
+    assert plan.names == tuple(task.name for task in tasks)
+    places = plan.poses[..., :2]
+    for each, poses in zip(tasks, plan.poses):
+        goal = each.goal or each.start
+        assert tuple(poses[0, :2]) == each.start[:2]
+        assert each.start.yaw in (None, poses[0, 2])
+        assert goal.yaw in (None, poses[-1, 2])
+        told = any(repr(each.name) in note and "moved" in note for note in plan.notes)
+        assert math.dist(poses[-1, :2], goal[:2]) <= (settings.snap_distance if told else 0) + 1e-6
+    lengths = np.linalg.norm(np.diff(places, axis=1), axis=2)
+    assert lengths.max(initial=0) <= settings.max_speed * plan.step_duration + 1e-6
+
+    shares = np.linspace(0, 1, 9)[:, None]
+    ahead = np.concatenate([places[:, 1:], places[:, -1:]], axis=1)
+    dense = (places[:, :, None] + shares * (ahead - places)[:, :, None]).reshape(len(places), -1, 2)
+    walls = wall_distances(occupancy_map, dense)
+    assert (walls.min(axis=1) >= np.minimum(walls[:, 0], settings.robot_radius) - 1e-6).all()
+    for robot in range(1, len(places)):
+        apart = np.linalg.norm(dense[:robot] - dense[robot], axis=2)
+        required = np.minimum(
+            apart[:, 0], np.clip(apart[:, -1], 2 * settings.robot_radius, settings.robot_gap)
+        )
+        assert (apart.min(axis=1) >= required - 1e-6).all()
