@@ -42,11 +42,11 @@ def test_side_by_side(bench, crossing, tmp_path):
         "movingai", crossing, *CASE, "--deadline", 30, "--lacam3", lacam3, "--lns2", lns2
     )
     assert code == 0, summary
-    assert "| anytime | 1 of 1 |  | 1.2000 | 1.2000 |" in summary
-    assert "| lacam3 | 1 of 1 |  | 1.2000 | - | 0.040 | 20 | - |" in summary
+    assert "| anytime | 1 of 1 |  | 1.2000 | 1.2000 | 1.2000 |" in summary
+    assert "| lacam3 | 1 of 1 |  | 1.2000 | - | - | 0.040 | 20 | - |" in summary
     assert "| lacam3-first |" in summary
     # On time by its own clock, but not once its distance tables are counted.
-    assert "| MAPF-LNS2 | 0 of 1 | 1 | 1.2000 | - | 30.250 | 750 | - |" in summary
+    assert "| MAPF-LNS2 | 0 of 1 | 1 | 1.2000 | - | - | 30.250 | 750 | - |" in summary
     measured = outcomes(tmp_path)
     assert measured["MAPF-LNS2"].curve == ((30.25, 8), (30.5, 6))
     assert measured["anytime"].curve[-1][1] == 6

@@ -105,6 +105,7 @@ def test_every_experiment_runs_and_a_stopped_run_goes_on(bench, tmp_path, monkey
     assert len(runs) == len(results.read_text().splitlines()) - 1
     assert list(ThesisResults(runs).optima) == [0, 2, 3]
     assert summary == results.with_suffix(".md").read_text(encoding="utf-8")
+    assert "explored | about 16% |" in summary
     for name in ("S+SID", "OD+ID, RRA*", "MGS5", "MGS2, weight 1.5", "LB5", "restarting, long"):
         assert f"| {name} |" in summary
     for number in ("2.4", "2.5", "3.1", "3.2", "3.3", "3.4", "3.5", "3.6"):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from coopath_core.formats import atomic_output
 
@@ -22,6 +23,11 @@ def panels(path: Path, count: int = 1, size: tuple[float, float] = (7.0, 4.4)) -
     for axes in all_axes:
         axes.grid(alpha=0.3)
         axes.set_axisbelow(True)
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(NullFormatter())
         if axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize="small")
     with atomic_output(path) as file:

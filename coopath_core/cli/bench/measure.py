@@ -151,7 +151,7 @@ def _measure(problem: Problem, variant: Variant, limit: float, seed: int, *, own
         nodes_expanded=plan.nodes_expanded,
         nodes_generated=plan.nodes_generated,
         peak_mb=peak_mb,
-        largest_group=plan.largest_group,
+        largest_group_robots=plan.largest_group_robots,
         curve=thinned(curve),
     )
     return with_checked_plan(outcome, instance, plan.paths, plan.cost) if plan.has_paths else outcome

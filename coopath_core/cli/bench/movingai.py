@@ -22,6 +22,7 @@ _HEADER = (
     "On time",
     "Late",
     "Cost / distances",
+    "By the deadline",
     "Bound / distances",
     "First plan (s)",
     "Longest overrun (ms)",
@@ -62,7 +63,8 @@ class MovingAiBenchmark:
             f"Scenarios {numbers}; {first.rules}; seed {first.seed}; one core, cold caches. "
             "Cost, bound and first plan are means over the runs with a valid plan, late ones included. "
             "A run is late if its first plan came after the deadline. "
-            "Cost is that of the plan returned, whatever the overrun."
+            "Cost is that of the plan returned, whatever the overrun; the next column is the same for the "
+            "last plan logged by the deadline, if each of those runs logged one (lacam3 logs only its last)."
         )
         return [table(f"Plans at a deadline of {self._deadline:g} s", _HEADER, rows, note)]
 
@@ -110,10 +112,12 @@ class MovingAiBenchmark:
 
         planned = [outcome for outcome in outcomes if outcome.cost is not None]
         late = sum(outcome.status == "late" for outcome in planned)
+        punctual = [relative(outcome.cost_at(self._deadline), outcome) for outcome in planned]
         return [
             f"{len(planned) - late} of {len(outcomes)}",
             late or "",
             figure((relative(outcome.cost, outcome) for outcome in planned), ".4f"),
+            "-" if None in punctual else figure(punctual, ".4f"),
             figure((relative(outcome.lower_bound, outcome) for outcome in planned), ".4f"),
             figure((outcome.first_plan_seconds for outcome in planned), ".3f"),
             figure((1000 * max(outcome.seconds - self._deadline, 0) for outcome in outcomes), ".0f", max),

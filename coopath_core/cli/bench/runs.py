@@ -50,11 +50,16 @@ class Outcome:
     nodes_expanded: int | None = None
     nodes_generated: int | None = None
     peak_mb: float | None = None
-    largest_group: int | None = None
+    largest_group_robots: tuple[int, ...] = ()
     curve: Curve = ()
     fault: str = ""
     """Why the answer cannot be trusted: an invalid plan, a wrong cost or a crash."""
     floor_explored: float | None = None
+    """The share of the free cells that RRA* closed."""
+
+    def cost_at(self, seconds: float) -> int | None:
+        """The cost of the best plan that the curve shows by then."""
+        return min((cost for found_at, cost in self.curve if found_at <= seconds), default=None)
 
 
 class Run(NamedTuple):
@@ -85,6 +90,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "float": float,
     "int | None": _optional(int),
     "float | None": _optional(float),
+    "tuple[int, ...]": lambda text: tuple(map(int, text.split())),
     "Curve": _read_curve,
 }
 _JOB_READERS = (str, int, int, str, str, float, int)
@@ -92,7 +98,9 @@ _COLUMNS = ["format", *Job._fields, *(field.name for field in fields(Outcome)), 
 
 
 def _cell(value: object) -> object:
-    return " ".join(f"{seconds}:{cost}" for seconds, cost in value) if isinstance(value, tuple) else value
+    if not isinstance(value, tuple):
+        return value
+    return " ".join(":".join(map(str, item)) if isinstance(item, tuple) else str(item) for item in value)
 
 
 def _source_digest() -> str:

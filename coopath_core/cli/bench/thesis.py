@@ -15,7 +15,7 @@ from .report import ProblemKey
 from .runs import Job, Run, RunLog
 from .sitting import progress
 from .thesis_figures import draw_figures
-from .thesis_probe import largest_subproblem, measure_exploration
+from .thesis_probe import measure_exploration
 from .thesis_problems import generate
 from .thesis_results import ThesisResults, is_solved
 from .thesis_settings import ThesisSettings
@@ -106,11 +106,8 @@ class ThesisBenchmark:
         taken: Counter[int] = Counter()
         for number in progress(range(self._settings.instances), "subproblems"):
             problem = generate("small", number, self._settings.seed)
-            run = self._run(log, "small", number, problem, OPTIMAL)
-            size = run.outcome.largest_group or 0
-            if not is_solved(run, OPTIMAL) or size not in _SUBPROBLEM_SIZES or taken[size] == each_size:
-                continue
-            taken[size] += 1
-            if subproblem := largest_subproblem(problem, run.job.limit, run.job.seed):
+            group = self._run(log, "small", number, problem, OPTIMAL).outcome.largest_group_robots
+            if len(group) in _SUBPROBLEM_SIZES and taken[len(group)] < each_size:
+                taken[len(group)] += 1
                 for variant in (variants.OD, variants.STANDARD):
-                    self._run(log, "subproblem", number, subproblem, variant)
+                    self._run(log, "subproblem", number, problem.only(group), variant)

@@ -62,9 +62,8 @@ class ThesisResults:
         """The same for the plan that a traced variant had in hand at that time."""
         extra = {}
         for number, run in self.tried("reference", variant).items():
-            costs = [cost for found_at, cost in run.outcome.curve if found_at <= seconds]
-            if costs:
-                extra[number] = min(costs) - self.optima[number]
+            if (cost := run.outcome.cost_at(seconds)) is not None:
+                extra[number] = cost - self.optima[number]
         return extra
 
     def gap_closed(self, variant: Variant) -> dict[int, float]:

@@ -156,7 +156,7 @@ def _optimal_against_hca(results: ThesisResults) -> Iterator[Row]:
 
 
 def _fit_time_to_group_size(runs: Collection[Run]) -> str | None:
-    sizes = [run.outcome.largest_group or 0 for run in runs]
+    sizes = [len(run.outcome.largest_group_robots) for run in runs]
     if len(set(sizes)) < 2:
         return None
     logarithms = [math.log(1000 * run.outcome.seconds) for run in runs]
