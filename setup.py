@@ -35,7 +35,10 @@ setup(
         "console_scripts": [
             "coopath = coopath_core.cli.main:main",
             "planner = coopath_ros.planner:main",
+            "dispatcher = coopath_ros.fleet.dispatcher:main",
+            "simulator = coopath_ros.fleet.simulator:main",
             "demo = coopath_ros.demo.main:main",
+            "map_publisher = coopath_ros.demo.map_publisher:main",
         ]
     },
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -59,18 +59,17 @@ def request_from_message(message: Any, settings: PlannerSettings) -> Request:
     settings = replace(
         settings, deadline=message.deadline or settings.deadline, solver=message.solver or settings.solver
     )
-    tasks = tasks_from_messages(message.tasks)
     return Request(
-        tasks=tasks,
+        tasks=tasks_from_messages(message.tasks),
         deadline=settings.deadline,
         solver=settings.solver,
         frames=(StatedFrame(plain_frame(message.frame_id), "the request"),),
         obstacles=tuple((point.x, point.y) for point in message.obstacles),
-        warm_start=_warm_start(message.warm_start, tasks),
+        warm_start=_warm_start(message.warm_start),
     )
 
 
-def _warm_start(paths: Sequence[msg.RobotPath], tasks: Iterable[RobotTask]) -> list[Floats | None] | None:
+def _warm_start(paths: Sequence[msg.RobotPath]) -> dict[str, Floats] | None:
     earlier: dict[str, Floats] = {}
     for path in paths:
         if len(path.x) != len(path.y):
@@ -80,7 +79,7 @@ def _warm_start(paths: Sequence[msg.RobotPath], tasks: Iterable[RobotTask]) -> l
             )
         if len(path.x):
             earlier[path.name] = np.column_stack((path.x, path.y))
-    return [earlier.get(task.name) for task in tasks] if earlier else None
+    return earlier or None
 
 
 def outcome_to_message(outcome: Outcome, plan_id: int, stamp: Time) -> msg.FleetPlan:

@@ -35,13 +35,13 @@ class Request:
     solver: str
     frames: tuple[StatedFrame, ...] = ()
     obstacles: tuple[tuple[float, float], ...] = ()
-    warm_start: FleetPlan | list[Floats | None] | None = None
+    warm_start: FleetPlan | dict[str, Floats] | None = None
 
     def check_frames(self, map_frame: str) -> None:
         faults = [
             Fault(
                 ErrorCode.WRONG_FRAME,
-                f"{subject} is in the frame {frame_id!r}, but the map is in {map_frame!r}; transform it first",
+                f"{subject} is in the frame {frame_id!r} and the map in {map_frame!r}; transform it first",
                 robot,
             )
             for frame_id, subject, robot in self.frames

@@ -27,7 +27,8 @@ class Parameters:
     def __init__(self, node: Node, *kinds: type, on_change: Callable[[], None] = lambda: None) -> None:
         self._on_change = on_change
         self._current: dict[type, Any] = {
-            kind: kind(**{setting.name: _declare(node, setting) for setting in fields(kind)}) for kind in kinds
+            kind: kind(**{setting.name: _declare(node, setting) for setting in fields(kind)})
+            for kind in kinds
         }
         _warn_of_misspellings(node, [setting.name for kind in kinds for setting in fields(kind)])
         node.add_on_set_parameters_callback(self._change)
@@ -41,7 +42,9 @@ class Parameters:
         changed = {}
         try:
             for kind, current in self._current.items():
-                own = {setting.name: values[setting.name] for setting in fields(kind) if setting.name in values}
+                own = {
+                    setting.name: values[setting.name] for setting in fields(kind) if setting.name in values
+                }
                 changed[kind] = replace(current, **own)
         except InvalidInput as error:
             return SetParametersResult(successful=False, reason=str(error))

@@ -8,18 +8,21 @@ import threading
 import traceback
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 from rclpy.timer import Timer
 
 from coopath_core import InvalidInput
 
 _SIGNAL_CHECK_PERIOD = 0.2
+
+Value = TypeVar("Value")
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], Any]) -> Timer:
@@ -41,6 +44,22 @@ class Mailbox:
     def _deliver(self) -> None:
         while self._calls:
             self._calls.popleft()()
+
+
+class Reply(Generic[Value]):
+    """A value that a coroutine callback awaits and another callback gives, once."""
+
+    def __init__(self, node: Node) -> None:
+        self._executor = node.executor
+        self._future = Future(executor=node.executor)
+
+    def give(self, value: Value) -> None:
+        self._future.set_result(value)
+        self._executor.wake()  # up to Kilted, waiting coroutines resume only when the executor wakes
+
+    async def get(self) -> Value:
+        value: Value = await self._future
+        return value
 
 
 def run_node(make_node: Callable[[], Node], args: list[str] | None = None) -> int:

@@ -1,0 +1,3 @@
+from coopath_ros.planner import main
+
+raise SystemExit(main())

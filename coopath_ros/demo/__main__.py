@@ -1,0 +1,3 @@
+from coopath_ros.demo.main import main
+
+raise SystemExit(main())
