@@ -39,7 +39,12 @@ class Plan:
     faults: tuple[Fault, ...] = ()
     nodes_expanded: int = 0
     nodes_generated: int = 0
-    largest_group: int = 0
+    largest_group_robots: tuple[int, ...] = ()
+
+    @property
+    def largest_group(self) -> int:
+        """The most robots that independence detection had to plan as one."""
+        return len(self.largest_group_robots)
 
     @property
     def has_paths(self) -> bool:

@@ -128,6 +128,25 @@ def predecessors(fleet: Fleet, cell: int, layer: CellSet, edges: Edges) -> Itera
             yield cell + offset
 
 
+def arrival_range(fleet: Fleet, robot: int, room: list[CellSet], edges: list[Edges]) -> tuple[int, int] | None:
+    """The first step at which the robot can be on its goal, and the first at which it can stay there."""
+    goal_bit, horizon = 1 << fleet.goals[robot], len(room) - 1
+    ready = max((step + 1 for step, cells in enumerate(room) if not cells & goal_bit), default=0)
+    reach, step, first = 1 << fleet.starts[robot] & room[0], 0, UNLIMITED
+    while True:
+        if reach & goal_bit:
+            first = min(first, step)
+            if step >= ready:
+                return first, step
+        step += 1
+        now = min(step, horizon)
+        before, reach = reach, fleet.graph.spread(reach, edges[now]) & room[now]
+        fleet.budget.work += 1 + fleet.graph.spread_work
+        fleet.budget.check_clock()
+        if step > horizon and reach == before:
+            return None
+
+
 def fewest_conflicts_path(fleet: Fleet, robot: int, avoid: Reservations, illegal: Reservations) -> Path | None:
     """The path that breaks `avoid` in the fewest steps and `illegal` never; of those, an early one.
 
@@ -163,7 +182,8 @@ def fewest_conflicts_path(fleet: Fleet, robot: int, avoid: Reservations, illegal
             fleet.count_search(1, 1)
             fleet.budget.spend(1 + 2 * graph.spread_work)
         fleet.budget.require_memory((len(stacks) + 4) * len(layers) * graph.set_bytes)
-        if stacks and layers[: len(stacks[-1])] == stacks[-1] and reach == stacks[-1][-1]:
+        # Most searches end within two stacks; the others first make sure that they will end.
+        if len(stacks) == 1 and arrival_range(fleet, robot, legal_room, legal_edges) is None:
             return None
         stacks.append(layers)
 

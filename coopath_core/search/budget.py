@@ -85,8 +85,8 @@ class Budget:
         try:
             yield
         except _AllowanceSpent:
-            if self.work > outer:
-                raise
+            self._allowed_until = outer
+            self.spend(0)  # an enclosing allowance may be spent as well
         finally:
             self._allowed_until = outer
 

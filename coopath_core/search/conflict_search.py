@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from coopath_core.search.bit_search import UNLIMITED
+from coopath_core.search.bit_search import UNLIMITED, arrival_range
 from coopath_core.search.corridor import Corridor, Limits, may_coexist
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
@@ -64,10 +64,14 @@ class ConflictSearch:
             while self._queue:
                 self._fleet.budget.spend(10)
                 self._fleet.budget.require_memory(self._bytes)
-                self.lower_bound, _, _, _, node = heappop(self._queue)
+                self.lower_bound, _, _, _, node = self._queue[0]
                 if not node.conflicts:
                     return [node.members[robot].path for robot in self._limits]
-                self._expand(node, self.lower_bound)
+                # The node leaves the queue only after the part that the budget can interrupt.
+                children = self._expand(node, self.lower_bound)
+                heappop(self._queue)
+                for child, bound in children:
+                    self._push(child, bound)
             return None
         finally:
             for robot in self._limits:
@@ -81,15 +85,14 @@ class ConflictSearch:
         if node:
             self._push(node, node.cost)
 
-    def _expand(self, node: _Node, bound: int) -> None:
+    def _expand(self, node: _Node, bound: int) -> list[tuple[_Node, int]]:
         members = node.members
         dependent = [
             (a, b) for a, b in node.conflicts if not may_coexist(self._fleet, members[a].corridor, members[b].corridor)
         ]
         estimate = node.cost + _vertex_cover(dependent)
         if estimate > bound:
-            self._push(node, estimate)
-            return
+            return [(node, estimate)]
         children = []
         for change in self._branches(node, dependent):
             for robot, member in members.items():
@@ -104,8 +107,7 @@ class ConflictSearch:
                 break
             children.append(child)
         self._fleet.count_search(1, len(children))
-        for child in children:
-            self._push(child, max(bound, child.cost))
+        return [(child, max(bound, child.cost)) for child in children]
 
     def _branches(self, node: _Node, dependent: list[_Pair]) -> list[_Change]:
         """Changes that between them keep every valid plan of the node."""
@@ -180,29 +182,11 @@ def _allowances_to_try(fleet: Fleet, robot: int, change: _Change, most: int) -> 
     if change.allowance > most:
         return
     yield change.allowance
-    if change.allowance < most and (arrivals := _arrival_range(fleet, robot, change.limits)):
+    limits = change.limits
+    if change.allowance < most and (arrivals := arrival_range(fleet, robot, limits.room, limits.edges)):
         first, for_good = arrivals
         least = first if fleet.goal_waits_are_free else for_good
         yield from range(max(least, change.allowance + 1), min(for_good, most) + 1)
-
-
-def _arrival_range(fleet: Fleet, robot: int, limits: Limits) -> tuple[int, int] | None:
-    """The first step at which the robot can be on its goal, and the first at which it can stay."""
-    goal_bit, horizon = 1 << fleet.goals[robot], len(limits.room) - 1
-    ready = max((step + 1 for step, room in enumerate(limits.room) if not room & goal_bit), default=0)
-    reach, step, first = 1 << fleet.starts[robot] & limits.room[0], 0, UNLIMITED
-    while True:
-        if reach & goal_bit:
-            first = min(first, step)
-            if step >= ready:
-                return first, step
-        step += 1
-        now = min(step, horizon)
-        before, reach = reach, fleet.graph.spread(reach, limits.edges[now]) & limits.room[now]
-        fleet.budget.work += 1 + fleet.graph.spread_work
-        fleet.budget.check_clock()
-        if step > horizon and reach == before:
-            return None
 
 
 def _first_clash(fleet: Fleet, first: Path, second: Path) -> tuple[int, int, bool]:

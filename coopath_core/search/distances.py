@@ -13,7 +13,8 @@ from coopath_core.search.graph import AXES, Graph
 
 # Half the range of uint16, so that adding two of them cannot overflow.
 _FAR = 0x7FFF
-_FEWEST_GOALS_FOR_SWEEPS = 24
+_FEWEST_GOALS_FOR_SWEEPS = 32
+_FEWEST_ENTRIES_FOR_SWEEPS = 400_000
 # About the cost of breadth-first search; mazes need more, warehouses far fewer.
 _MOST_SWEEPS = 64
 _LINES_BETWEEN_CHECKS = 32
@@ -24,7 +25,7 @@ def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArr
 
     This spends no work, so that a run under a work limit does not depend on what is cached.
     """
-    if len(goals) >= _FEWEST_GOALS_FOR_SWEEPS:
+    if len(goals) >= _FEWEST_GOALS_FOR_SWEEPS and len(goals) * graph.size >= _FEWEST_ENTRIES_FOR_SWEEPS:
         tables = _by_sweeps(graph, goals, budget)
         if tables is not None:
             return tables

@@ -37,7 +37,7 @@ class Fleet:
         self.trips: list[int] = []  # each robot's cost if it were alone
         self.nodes_expanded = 0
         self.nodes_generated = 0
-        self.largest_group = min(1, len(self.starts))
+        self.largest_group = tuple(self.robots[:1])
 
     def cut_off(self) -> list[int]:
         """The robots that could not reach their goals even alone."""

@@ -19,7 +19,8 @@ from coopath_core.search.owners import space_time_keys
 # The search goes back this many steps to save one step of delay. Proving that no earlier arrival
 # exists would mean visiting every shortest route.
 _PATIENCE = 24
-_EXPANSIONS_PER_STEP_WITH_LIMIT = 4
+_PATIENCE_WITHOUT_LIMIT = 6
+_EXPANSIONS_PER_STEP = 2
 _NODE_BYTES = 300
 
 _Node = tuple[int, int, Any]  # cell, step of arrival, parent
@@ -64,38 +65,46 @@ class TimelinePlanner:
         fleet.budget.spend(5)
         if ready > cost_limit or taken[start] & 1:
             return None
-        effort = UNLIMITED if cost_limit == UNLIMITED else 50 + _EXPANSIONS_PER_STEP_WITH_LIMIT * cost_limit
+        patience, effort = _PATIENCE_WITHOUT_LIMIT, UNLIMITED
+        if cost_limit < UNLIMITED:
+            patience, effort = _PATIENCE, 50 + _EXPANSIONS_PER_STEP * cost_limit
         arrivals = {start: 0}  # by safe interval: its first step * size + cell
-        queue: list[tuple[int, int, bool, _Node]] = [(0, 0, True, (start, 0, None))]
+        # An entry is a node to walk on from or, with a count, the end of a walk that has been made:
+        # that many nodes, going back, have yet to be expanded in full.
+        queue: list[tuple[int, int, _Node, int]] = [(0, 0, (start, 0, None), 1)]
         queued = 0
         while queue and effort:
             effort -= 1
-            _, _, walked, node = heappop(queue)
-            if walked:
-                found = list(self._successors(node, arrivals))
+            _, _, node, unexpanded = heappop(queue)
+            if unexpanded:
+                entries = [(child, 0) for child in self._successors(node, arrivals)]
+                if unexpanded > 1:
+                    entries.append((node[2], unexpanded - 1))
+                fleet.count_search(1, len(entries))
+                fleet.budget.spend(12)
             else:
-                found = self._walk_downhill(robot, node, arrivals)
-                node = found[-1]
-            fleet.count_search(1, len(found))
-            fleet.budget.spend(4 + len(found))
+                node, walked = self._walk_downhill(robot, node, arrivals)
+                entries = [(node, walked + 1)]
+                fleet.count_search(walked, walked)
+                fleet.budget.spend(5 + 2 * walked)
             if node[0] == goal and node[1] >= ready:
                 return _path_to(node)
-            for child in found:
+            for child, count in entries:
                 remaining = distance[child[0]]
                 finish = max(child[1] + remaining, ready)
                 if finish <= cost_limit:
                     queued += 1
-                    heappush(queue, (finish * _PATIENCE + remaining, -queued, not walked, child))
-            fleet.budget.require_memory(queued * _NODE_BYTES)
+                    heappush(queue, (finish * patience + remaining, -queued, child, count))
+            fleet.budget.require_memory(len(arrivals) * _NODE_BYTES)
         return None
 
-    def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> list[_Node]:
-        """`node` and the nodes that follow by stepping closer to the goal without waiting."""
+    def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> tuple[_Node, int]:
+        """Step closer to the goal for as long as that needs no waiting: the last node, and the steps made."""
         graph, taken, distance = self.fleet.graph, self._taken, self.fleet.distances[robot]
         size, exits, orders = graph.size, graph.exits, graph.random_orders
         salt, diagonal = self.fleet.dice.getrandbits(8), graph.diagonal
-        trail = [node]
         cell, step, _ = node
+        first_step = step
         for remaining in range(distance[cell] - 1, -1, -1):
             step += 1
             now = 1 << step
@@ -113,8 +122,7 @@ class TimelinePlanner:
                 break
             cell = target
             node = (cell, step, node)
-            trail.append(node)
-        return trail
+        return node, node[1] - first_step
 
     def _successors(self, node: _Node, arrivals: dict[int, int]) -> Iterator[_Node]:
         """The earliest arrival in each safe interval of each neighbour, where it is an improvement."""
@@ -165,7 +173,7 @@ class TimelinePlanner:
         else:
             for key in keys:
                 del self._came_from[key]
-        self.fleet.budget.work += len(path) // 3
+        self.fleet.budget.work += len(path) // 2
 
 
 def _path_to(node: _Node) -> Path:

@@ -144,7 +144,7 @@ class IndependenceDetection:
     def _plan_together(self, parts: list[Group], *, optimally: bool) -> None:
         robots = [robot for part in parts for robot in part.robots]
         known = sum(part.bound for part in parts)
-        self._fleet.largest_group = max(self._fleet.largest_group, len(robots))
+        self._fleet.largest_group = max(self._fleet.largest_group, tuple(sorted(robots)), key=len)
         with self._lifted(robots):
             if not optimally:
                 paths = self._planner.any_paths(robots)

@@ -77,5 +77,5 @@ class Progress:
             faults=faults,
             nodes_expanded=fleet.nodes_expanded,
             nodes_generated=fleet.nodes_generated,
-            largest_group=fleet.largest_group,
+            largest_group_robots=fleet.largest_group,
         )

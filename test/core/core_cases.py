@@ -1,0 +1,109 @@
+"""Instances for the core's tests, and an exhaustive solver that shares nothing with the product."""
+
+import heapq
+import itertools
+import random
+
+from coopath_core import Grid, Instance, Rules, find_violation, plan_cost
+
+ALL_RULES = [
+    Rules(connectivity, corner_cutting, following, objective)
+    for connectivity, corner_cutting in ((4, False), (8, False), (8, True))
+    for following in (True, False)
+    for objective in ("sum_of_costs", "sum_of_loss")
+]
+AMPLE_WORK = 50_000_000
+
+
+def rules_id(rules):
+    following = "following" if rules.following else "apart"
+    return f"{rules.connectivity}{'cut' if rules.corner_cutting else ''}-{following}-{rules.objective}"
+
+
+def drawn(rows, starts, goals, rules=None, names=None):
+    return Instance(Grid([[mark == "." for mark in row] for row in rows]), starts, goals, rules, names)
+
+
+def random_instance(seed, rules, width, height, robots, obstacles=0.2, closed_edges=0, reachable=True):
+    dice = random.Random(seed)
+    while True:
+        free = [[dice.random() >= obstacles for _ in range(width)] for _ in range(height)]
+        cells = [(x, y) for y in range(height) for x in range(width) if free[y][x]]
+        if len(cells) <= robots:
+            continue
+        closed = []
+        for x, y in dice.choices(cells, k=closed_edges):
+            dx, dy = dice.choice([(1, 0), (0, 1), (1, 1), (-1, 1)])
+            if 0 <= x + dx < width and y + dy < height:
+                closed.append(((x, y), (x + dx, y + dy)))
+        grid = Grid(free, closed)
+        if reachable:
+            cells = sorted(steps_from(grid, rules, dice.choice(cells)))
+        if len(cells) > robots:
+            return Instance(grid, dice.sample(cells, robots), dice.sample(cells, robots), rules)
+
+
+def assert_valid(instance, plan):
+    assert plan.has_paths, plan
+    assert find_violation(instance, plan.paths) is None
+    assert plan.cost == plan_cost(instance, plan.paths)
+    assert plan.lower_bound <= plan.cost
+
+
+def moves_from(grid, rules, cell):
+    x, y = cell
+    for dx, dy in itertools.product((-1, 0, 1), repeat=2):
+        target = (x + dx, y + dy)
+        if not grid.is_free(target) or tuple(sorted((cell, target))) in grid.closed_edges:
+            continue
+        clear = grid.is_free((x + dx, y)) and grid.is_free((x, y + dy))
+        if not (dx and dy) or (rules.connectivity == 8 and (rules.corner_cutting or clear)):
+            yield target
+
+
+def steps_from(grid, rules, origin):
+    steps, queue = {origin: 0}, [origin]
+    for cell in queue:
+        for target in moves_from(grid, rules, cell):
+            if target not in steps:
+                steps[target] = steps[cell] + 1
+                queue.append(target)
+    return steps
+
+
+def moves_collide(rules, a0, a1, b0, b1):
+    same_midpoint = all(a0[axis] + a1[axis] == b0[axis] + b1[axis] for axis in (0, 1))
+    return a1 == b1 or same_midpoint or (not rules.following and (a1 == b0 or b1 == a0))
+
+
+def brute_force_cost(instance):
+    """Dijkstra over whole configurations. Under sum of costs a robot pays until it declares itself done."""
+    grid, rules, goals = instance.grid, instance.rules, instance.goals
+    robots = range(len(goals))
+    exits = {
+        (x, y): list(moves_from(grid, rules, (x, y)))
+        for y, x in itertools.product(range(grid.height), range(grid.width))
+    }
+    queue, best = [], {}
+
+    def reach(cost, cells, done):
+        if cost < best.get((cells, done), cost + 1):
+            best[cells, done] = cost
+            heapq.heappush(queue, (cost, cells, done))
+
+    reach(0, instance.starts, (False,) * len(goals))
+    while queue:
+        cost, cells, done = heapq.heappop(queue)
+        if cells == goals:
+            return cost
+        if cost > best[cells, done]:
+            continue
+        for robot in robots:
+            if rules.objective == "sum_of_costs" and cells[robot] == goals[robot]:
+                reach(cost, cells, (*done[:robot], True, *done[robot + 1 :]))
+        for after in itertools.product(*([cells[r]] if done[r] else exits[cells[r]] for r in robots)):
+            pairs = itertools.combinations(robots, 2)
+            if not any(moves_collide(rules, cells[a], after[a], cells[b], after[b]) for a, b in pairs):
+                resting = [cells[r] == after[r] == goals[r] for r in robots]
+                reach(cost + (done if rules.objective == "sum_of_costs" else resting).count(False), after, done)
+    return None
