@@ -8,11 +8,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from coopath_core.cli import bench, check, plan
+from coopath_core.cli import bench, check, plan, simulate
 from coopath_core.problem.errors import InvalidInput
 
 # Each has `add_parser(subparsers)`, which sets `run` to a function from the arguments to the exit code.
-SUBCOMMANDS = (plan, check, bench)
+SUBCOMMANDS = (plan, check, simulate, bench)
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130

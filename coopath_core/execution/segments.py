@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ def nearest_on_path(point: complex, path: Sequence[complex]) -> tuple[int, compl
 def sample_path(path: Sequence[complex], spacing: float) -> list[complex]:
     """The path's corners, and points between them at most `spacing` apart."""
     points = list(path[:1])
-    for start, end in zip(path, path[1:]):  # noqa: RUF007
+    for start, end in pairwise(path):
         pieces = int(np.ceil(abs(end - start) / spacing))
         points += [start + (end - start) * piece / pieces for piece in range(1, pieces)]
         points += [end] if pieces else []
