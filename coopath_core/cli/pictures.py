@@ -26,6 +26,7 @@ _UNKNOWN_GREY, _WALL_GREY = 215, 60
 _MOST_MAP_PIXELS_A_SIDE = 2400
 _PICTURE_INCHES, _PICTURE_DPI = 11.0, 150
 _MOST_NAMES, _LONGEST_NAME = 60, 24
+_LABEL_BOX = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 60, 1200
 _FRAMES_A_STEP = 3
 _GREYS, _HUES = 32, 112
@@ -96,7 +97,7 @@ def save_paths(
     for name, (x, y) in zip(names, poses[:, 0, :2] if 0 < len(names) <= _MOST_NAMES else ()):
         label = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
         above = y - radius if on_grid else y + radius
-        axes.text(x, above, _literal(label), fontsize=7, ha="center", va="bottom", zorder=5)
+        axes.text(x, above, _literal(label), fontsize=7, ha="center", va="bottom", zorder=5, bbox=_LABEL_BOX)
     with atomic_output(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure.savefig(

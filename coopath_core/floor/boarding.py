@@ -9,8 +9,9 @@ Played backwards, a boarding from the goals takes the robots off the lattice.
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from coopath_core.floor.lattice import Lattice
 
 _NEAREST_NODES = 6
 _WIDER_CHOICE = 24
+_MOST_SHUFFLES = 3
 # How far a detour may lead, in spacings. The longer searches are rare and slow.
 _DETOUR_REACHES = (3, 8, 24)
 
@@ -54,6 +56,7 @@ class Boarding:
         self.nodes: dict[int, int] = {}
         self._occupants: dict[int, int] = {}
         self._components: Sequence[int] = ()
+        self._shuffles: Counter[int] = Counter()
 
         nearest = lattice.nearest_nodes(places)
         self._offsets = np.abs(lattice.points[nearest] - places)
@@ -81,18 +84,18 @@ class Boarding:
     def run(self, components: Sequence[int], check_time: Callable[[], None]) -> list[int]:
         """Board each robot onto its component of the lattice, and return those for which no way was found."""
         self._components = components
-        tactics: list[Callable[[int], bool]] = [self._drive_straight, self._push_through]
-        tactics += [lambda robot, reach=reach: self._go_round(robot, reach) for reach in _DETOUR_REACHES]  # type: ignore[misc]
+        near, *far = (partial(self._go_round, spacings=reach) for reach in _DETOUR_REACHES)
+        tactics: list[Callable[[int], bool]] = [self._drive_straight, self._push_through, near]
+        tactics += [self._make_room, *far]
         waiting: list[int] = np.argsort(self._offsets, kind="stable").tolist()
         level = 0
         while waiting and level < len(tactics):
-            left = []
+            progress = False
             for robot in waiting:
                 check_time()
-                if not tactics[level](robot):
-                    left.append(robot)
-            level = 0 if len(left) < len(waiting) else level + 1
-            waiting = left
+                progress |= tactics[level](robot)
+            level = 0 if progress else level + 1
+            waiting = [robot for robot in waiting if robot not in self.nodes]
         return waiting
 
     def _drive_straight(self, robot: int) -> bool:
@@ -130,6 +133,28 @@ class Boarding:
             if found is None:
                 return False
             if self._clear_and_follow(robot, [start, *found[1]], found[0]):
+                return True
+        return False
+
+    def _make_room(self, robot: int) -> bool:
+        """Robots packed into a corner may first have to spread out, before any of them can leave it."""
+        lattice, start = self._lattice, self._crowd.places[robot]
+        places = np.delete(self._crowd.places, [robot, *self.nodes])
+        places = places[np.abs(places - start) < 2 * lattice.gap]
+        if not len(places) or self._shuffles[robot] == _MOST_SHUFFLES:
+            return False
+        ends = lattice.space.fitting_pixels_near(start, lattice.gap)
+        ends = ends[:: len(ends) // 200 + 1]
+        room = np.abs(ends[:, None] - places).min(axis=1)
+        better = (room > np.abs(places - start).min() + 0.01 * lattice.gap) & lattice.space.can_leave(
+            start, ends
+        )
+        for end in ends[better][np.argsort(-room[better])].tolist():
+            if not self._blockers(robot, [start, end]):
+                self.moves.append(Move(robot, start, end))
+                self._crowd.move(robot, end)
+                self._exits[robot], self._choices[robot] = end, []
+                self._shuffles[robot] += 1
                 return True
         return False
 
@@ -182,7 +207,7 @@ class Boarding:
                 while chain[-1] != source:
                     chain.append(came_from[chain[-1]])
                 return chain[::-1]
-            for neighbour in lattice.straight_neighbours(node):
+            for neighbour in lattice.neighbours(node):
                 if neighbour not in came_from:
                     passed = self._crowd.in_the_way(-1, here, complex(lattice.points[neighbour]))
                     if all(other in self.nodes for other in passed):

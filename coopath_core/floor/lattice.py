@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_matrix
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from coopath_core.execution.segments import Points, point_gaps
@@ -91,9 +91,7 @@ class Lattice:
     @cached_property
     def components(self) -> Ints:
         """For each node, the connected part that it belongs to. Larger parts have lower numbers."""
-        one, other = self._open_edges()
-        graph = coo_matrix((np.ones(len(one), bool), (one, other)), shape=(len(self.free),) * 2)
-        labels = connected_components(graph, directed=False)[1]
+        labels = connected_components(self._graph, directed=False)[1]
         rank = np.argsort(np.argsort(-np.bincount(labels, self.free), kind="stable"))
         return np.where(self.free, rank[labels], NO_COMPONENT)
 
@@ -133,12 +131,9 @@ class Lattice:
         nearest = np.abs(self.points[around] - points[:, None]).argmin(axis=1)
         return np.asarray(around[np.arange(len(points)), nearest])
 
-    def straight_neighbours(self, node: int) -> Iterator[int]:
-        for direction, offset in enumerate(self._offsets[:2]):
-            if self._clear[direction, node] and self.free[node + offset]:
-                yield node + offset
-            if node >= offset and self._clear[direction, node - offset] and self.free[node - offset]:
-                yield node - offset
+    def neighbours(self, node: int) -> list[int]:
+        graph = self._graph
+        return list(graph.indices[graph.indptr[node] : graph.indptr[node + 1]].tolist())
 
     def floor_between(self, robots: Points, rows: slice, columns: slice) -> Mask:
         """Within a window of the map, the pixels where a disc fits and keeps the gap to these robots."""
@@ -153,6 +148,12 @@ class Lattice:
                 y, x = np.ogrid[top:bottom, left:right]
                 floor[top:bottom, left:right] &= np.hypot(x - robot.real, y - robot.imag) >= reach
         return floor
+
+    @cached_property
+    def _graph(self) -> csr_matrix:
+        one, other = self._open_edges()
+        both_ways = np.append(one, other), np.append(other, one)
+        return csr_matrix((np.ones(2 * len(one), bool), both_ways), shape=(len(self.free),) * 2)
 
     @cached_property
     def _clear(self) -> Mask:

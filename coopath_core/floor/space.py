@@ -80,7 +80,8 @@ class Space:
         return as_points(self.map.to_pixels(np.reshape(metres, (-1, 2))))
 
     def to_metres(self, points: Points) -> Floats:
-        return self.map.to_metres(np.stack([points.real, points.imag], axis=-1))
+        """To the nanometre, so that a node at 5.825 is not printed as 5.825000000000001."""
+        return self.map.to_metres(np.stack([points.real, points.imag], axis=-1)).round(9)
 
     def contains(self, points: Points) -> Mask:
         height, width = self.blocked.shape

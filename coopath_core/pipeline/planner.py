@@ -36,7 +36,7 @@ from coopath_core.solvers import solve
 _DEFAULTS = PlannerSettings()
 # What trajectories, checks and dependencies take, until this machine has shown its own pace.
 _FINISH_SECONDS = 0.015
-_FINISH_SECONDS_A_STEP = 5e-6
+_FINISH_SECONDS_A_STEP = 4e-6
 _FINISH_SAFETY = 1.3
 _SOLVER_OVERRUN_SECONDS = 0.01
 _LEAST_SOLVER_SHARE = 0.25
@@ -59,7 +59,8 @@ class FleetPlanner:
         self._lattice: Lattice | None = None
         self._lattice_key: tuple[object, ...] = ()
         self._narrowed: Lattice | None = None
-        self._recent_paces: deque[float] = deque([1.0], maxlen=8)
+        # How long finishing took for the latest plans, and how long it usually takes for their size.
+        self._finishes: deque[tuple[float, float]] = deque([(0.0, 0.0)], maxlen=8)
 
     def prepare(self, occupancy_map: OccupancyMap, settings: PlannerSettings = _DEFAULTS) -> Lattice:
         """Build the lattice now, so that no request's deadline has to pay for it."""
@@ -160,7 +161,7 @@ class FleetPlanner:
                 solved_at = time.monotonic()
                 result = _finished(tasks, settings, standing, ends, legs, instance, plan)
                 if result.has_paths:
-                    self._recent_paces.append((time.monotonic() - solved_at) / usual_finish)
+                    self._finishes.append((time.monotonic() - solved_at, usual_finish))
             else:
                 proven = any(fault.code != ErrorCode.NO_WAY_ONTO_LATTICE for fault in legs)
                 result = _refusal(Status.UNSOLVABLE if proven else Status.GAVE_UP, legs)
@@ -176,7 +177,12 @@ class FleetPlanner:
     def _solver_time(self, due: float, usual_finish: float) -> float:
         """What is left after setting aside the time to finish, at the slowest pace seen lately."""
         left = max(due - time.monotonic(), 1e-6)
-        reserve = _FINISH_SAFETY * max(self._recent_paces) * usual_finish + _SOLVER_OVERRUN_SECONDS
+        # A smaller plan speaks only for its own share of the work, so a hiccup there is not magnified.
+        expected = max(
+            took * usual_finish / usual if usual > usual_finish else took + usual_finish - usual
+            for took, usual in self._finishes
+        )
+        reserve = _FINISH_SAFETY * expected + _SOLVER_OVERRUN_SECONDS
         return max(left - reserve, _LEAST_SOLVER_SHARE * left)
 
 
@@ -233,7 +239,7 @@ def _finished(
     steps = len(plan.paths[0]) if plan.paths else 1
     cells = np.fromiter(chain.from_iterable(chain.from_iterable(plan.paths)), np.intp).reshape(-1, steps, 2)
     poses = timed_poses(ends, legs, cells)
-    step_duration = legs.lattice.step_length * space.map.resolution / settings.max_speed
+    step_duration = round(legs.lattice.step_length * space.map.resolution / settings.max_speed, 14)
     if flaw := find_flaw(
         space.map, tasks, settings, poses, step_duration, obstacles=obstacles, blocked=space.blocked
     ):

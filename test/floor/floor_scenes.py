@@ -53,12 +53,16 @@ def task(name, start, goal=None):
 def huddle(space, count, random, clusters=3):
     """Places, in metres, of discs that touch each other and the walls, on the largest drivable floor."""
     floor = (space.regions == space.region_areas.argmax()) & space.fits
-    y, x = np.nonzero(floor)
-    rim = np.nonzero(floor & ~ndimage.binary_erosion(floor))
-    seeds = random.integers(len(rim[0]), size=clusters)
-    centres = x + 0.5 + 1j * (y + 0.5)
-    nearness = np.abs(centres[:, None] - (rim[1][seeds] + 1j * rim[0][seeds])).min(axis=1)
-    centres = centres[np.argsort(nearness)[: int(count * 12 * space.radius**2) + 200]].repeat(2)
+    rim = (
+        np.argwhere(floor[1:] & ~floor[:-1])
+        if random.integers(2)
+        else np.argwhere(floor[:, :-1] & ~floor[:, 1:])
+    )
+    seeds = rim[random.integers(len(rim), size=clusters)] @ (1j, 1)
+    reach = 4 * space.radius * math.sqrt(count / clusters) + 2
+    centres = np.concatenate([space.fitting_pixels_near(seed, reach) for seed in seeds])
+    centres = random.choice(centres[floor[centres.imag.astype(int), centres.real.astype(int)]], 150 * count)
+    centres = centres[np.argsort(np.abs(centres[:, None] - seeds).min(axis=1))]
     points = centres + random.uniform(-0.5, 0.5, len(centres)) + 1j * random.uniform(-0.5, 0.5, len(centres))
     points, chosen = points[space.is_clear(centres, points)], []
     while len(chosen) < count and len(points):
