@@ -10,6 +10,9 @@ from coopath_core.floor import OccupancyMap, RobotTask
 from coopath_core.floor.occupancy import Floats
 from coopath_core.pipeline import FleetPlan, PlannerSettings
 
+# The constants of FleetPlan.msg.
+STATUSES = (*(status.name for status in Status), "INVALID_INPUT", "BUSY", "FAILED")
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -60,7 +63,7 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` names a constant of FleetPlan.msg: the plan's own status, INVALID_INPUT, BUSY or FAILED."""
+    """`status` is one of STATUSES, which say more than the plan's own status can."""
 
     status: str
     plan: FleetPlan

@@ -11,7 +11,7 @@ from rclpy.node import Node
 
 from coopath_ros.conversions import pack_path, topic_name_problem
 from coopath_ros.outcome import Outcome
-from coopath_ros.qos import LATCHED
+from coopath_ros.qos import LATCHED, NO_PUBLISHER_EVENTS
 
 
 class PathTopics:
@@ -32,17 +32,17 @@ class PathTopics:
             if problem := topic_name_problem(name):
                 notes.append(f"{problem}; its path is in fleet_plan only")
             elif (owner := owners.setdefault(self._node.resolve_topic_name(f"{name}/path"), name)) != name:
-                notes.append(
-                    f"{name!r} would share the topic of {owner!r}; its path is in fleet_plan only"
-                )
+                notes.append(f"{name!r} would share the topic of {owner!r}; its path is in fleet_plan only")
             else:
                 self._wanted.add(name)
                 if name not in self._publishers:
-                    self._publishers[name] = self._node.create_publisher(Path, f"{name}/path", LATCHED)
+                    self._publishers[name] = self._node.create_publisher(
+                        Path, f"{name}/path", LATCHED, event_callbacks=NO_PUBLISHER_EVENTS
+                    )
         return notes
 
     def publish(self, outcome: Outcome, stamp: Time) -> None:
-        """Every robot without a path in this outcome gets an empty one, so that nothing stale stays latched."""
+        """A robot without a path in this outcome gets an empty one, so that nothing stale stays latched."""
         # A departed robot's topic outlives it by one outcome, which lets its empty path get through.
         for name in self._emptied - self._wanted:
             self._node.destroy_publisher(self._publishers.pop(name))

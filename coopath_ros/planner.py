@@ -51,7 +51,9 @@ class PlannerNode(Node):
         )
         self.inputs = Inputs(self)
         self.inputs.subscribe(OccupancyGrid, "map", self._on_map, expected=(LATCHED, RELIABLE))
-        self.topics = TopicPlanning(self, self.inputs, self.parameters, self.pool, self._publish)
+        self.topics = TopicPlanning(
+            self, self.inputs, self.parameters, self.pool, on_solve=self._serve_paths, publish=self._publish
+        )
         self._paths = PathTopics(self)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -109,6 +111,7 @@ class PlannerNode(Node):
         if self._typed:
             self._typed.serve()
         self.get_logger().info("ready")
+        self._report()
 
     def _on_parameters(self) -> None:
         settings = self.parameters[NodeSettings]
@@ -146,6 +149,7 @@ class PlannerNode(Node):
         return response
 
     def _serve_paths(self) -> list[str]:
+        """Hundreds of new publishers take a while to make and to be found, so do it during the solve."""
         return self._paths.serve(self.topics.fleet.names, self.parameters[NodeSettings].max_path_topics)
 
     def _publish(self, outcome: Outcome, began_at: float) -> None:

@@ -43,6 +43,7 @@ class Job:
     arrived_at: float = field(default_factory=time.monotonic)
     patient: bool = False
     scene_number: int = 0
+    taken_at: float = 0.0
 
     @property
     def due_at(self) -> float:
@@ -154,19 +155,21 @@ class WorkerPool:
     def _refusal(self, job: Job, now: float) -> Outcome | None:
         """Why a waiting job should wait no longer."""
         start_by = job.arrived_at + _WAITING_SHARE * job.request.deadline
-        waited_briefly = now >= min(job.arrived_at + _SHORT_WAIT, start_by)
         if self._scene is None:
-            return Outcome.invalid(self.no_map) if waited_briefly else None
+            waited = now >= min(job.arrived_at + _SHORT_WAIT, start_by)
+            return Outcome.invalid(self.no_map) if waited else None
         if job.patient:
             return None
-        due = [slot.job.due_at for slot in self._slots if slot.job]
-        if self._waiting.index(job) < len(self._slots) - len(due):
+        running = [slot.job for slot in self._slots if slot.job]
+        if self._waiting.index(job) < len(self._slots) - len(running):
             if now < job.due_at - job.reply_time - TICK:
                 return None
-            return Outcome.without_plan(
-                "TIMEOUT", "the deadline came while the map was being prepared; ask again"
-            )
-        if now >= start_by or (waited_briefly and min(due, default=now) > start_by):
+            return Outcome.without_plan("BUSY", "the map is still being prepared; ask again")
+        # A solve that has not ended quickly will most likely use its whole deadline.
+        hopeless = len(running) == len(self._slots) and all(
+            other.due_at > start_by and now > other.taken_at + _SHORT_WAIT for other in running
+        )
+        if hopeless or now >= start_by:
             return Outcome.without_plan("BUSY", "other requests occupy the planner; ask again")
         return None
 
@@ -190,8 +193,9 @@ class WorkerPool:
             self._finish(job, Outcome.invalid(error), scene)
             return
         self._waiting.remove(job)
+        job.taken_at = time.monotonic()
         if job.patient:
-            job.arrived_at = time.monotonic()
+            job.arrived_at = job.taken_at
         slot.job = job
         self._command(
             slot, Solve(job.request, job.arrived_at - job.reply_time), job.due_at + _lateness_allowed(job)

@@ -14,13 +14,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from coopath_ros.qos import RELIABLE
+from coopath_ros.qos import NO_SUBSCRIPTION_EVENTS, RELIABLE
 from coopath_ros.running import steady_timer
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
 
 _DISCOVERY_PERIOD = 0.25
 
@@ -69,8 +64,7 @@ class Input:
                 self._topic,
                 lambda data: self._receive(kind, data),
                 QoSProfile(depth=1, reliability=kind[0], durability=kind[1]),
-                # The default warns of incompatible publishers, which another subscription serves.
-                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+                event_callbacks=NO_SUBSCRIPTION_EVENTS,
                 raw=True,
             )
 

@@ -34,9 +34,12 @@ class TopicPlanning:
         inputs: Inputs,
         parameters: Parameters,
         pool: WorkerPool,
+        *,
+        on_solve: Callable[[], object],
         publish: Callable[[Outcome, float], None],
     ) -> None:
         self._parameters, self._pool, self._publish = parameters, pool, publish
+        self._on_solve = on_solve
         self.fleet = FleetInputs(inputs, self.input_changed, self._goal_repeated)
         self._settled = steady_timer(node, 1.0, self._plan)
         self._settled.cancel()
@@ -102,6 +105,7 @@ class TopicPlanning:
         if self._overtaken >= _OVERTAKEN_BEFORE_HURRY:
             job.on_progress = partial(self._stop_early, job)
         self._pool.submit(job)
+        self._on_solve()
 
     def _stop_early(self, job: Job, _: Progress) -> None:
         self._pool.cancel(job)

@@ -34,6 +34,7 @@ class DemoClient(Node):
     def __init__(self) -> None:
         super().__init__("coopath_demo")
         self._paths: dict[str, Path] = {}
+        self._planner_clients: dict[str, Any] = {}
 
     def send_map(self, occupancy_map: OccupancyMap) -> None:
         self.create_publisher(OccupancyGrid, "map", LATCHED).publish(map_to_message(occupancy_map, FRAME))
@@ -96,9 +97,14 @@ class DemoClient(Node):
         return plan
 
     def call(self, service_type: Any, name: str, **fields: Any) -> Any:
-        client = self.create_client(service_type, f"{PLANNER}/{name}")
+        return self.send(service_type, name, service_type.Request(**fields))
+
+    def send(self, service_type: Any, name: str, request: Any) -> Any:
+        if name not in self._planner_clients:
+            self._planner_clients[name] = self.create_client(service_type, f"{PLANNER}/{name}")
+        client = self._planner_clients[name]
         self._wait(f"the service {client.srv_name}", client.service_is_ready)
-        future = client.call_async(service_type.Request(**fields))
+        future = client.call_async(request)
         self._wait(f"an answer from {client.srv_name}", future.done)
         return future.result()
 

@@ -1,0 +1,79 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from nav_msgs.msg import Path as PathMessage
+from PIL import Image
+from rcl_interfaces.srv import GetParameters
+
+from coopath_core.formats import read_map_server, read_tasks
+from coopath_ros.demo.warehouse import warehouse_map, warehouse_tasks, write_example
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
+
+def demo(ros, *arguments):
+    run = ros.run([sys.executable, "-m", "coopath_ros.demo", *map(str, arguments)])
+    return run.process.wait(180), run.log
+
+
+def test_the_demo_plans_saves_a_picture_and_exits(ros, tmp_path):
+    code, log = demo(ros, "--picture", tmp_path / "demo.png")
+    assert code == 0, log
+    assert "Topics:  20 paths" in log and "Service: planned 20 robots" in log
+    with Image.open(tmp_path / "demo.png") as picture:
+        assert picture.width > 500
+
+
+def test_the_demo_says_why_a_users_tasks_have_no_plan(ros, tmp_path):
+    tasks = tmp_path / "tasks.yaml"
+    tasks.write_text("robots: [{name: lost, start: [1, 1], goal: [99, 1]}]")
+    code, log = demo(ros, EXAMPLES / "warehouse.yaml", tasks, "--picture", tmp_path / "demo.png")
+    assert code == 1 and "error: robot 'lost'" in log, log
+
+
+def test_the_example_files_are_the_demo_warehouse(tmp_path):
+    write_example(tmp_path)
+    for folder in (EXAMPLES, tmp_path):
+        assert read_map_server(folder / "warehouse.yaml") == warehouse_map()
+        assert read_tasks(folder / "tasks.yaml") == warehouse_tasks()
+
+
+@pytest.fixture
+def launch(ros):
+    if not shutil.which("ros2") or subprocess.run(["ros2", "pkg", "prefix", "coopath_ros"]).returncode:
+        pytest.skip("needs the ros2 command, which PyPI lacks, and coopath_ros built by colcon")
+    return lambda *arguments: ros.run(["ros2", "launch", "coopath_ros", *arguments])
+
+
+def ctrl_c(launched):
+    os.killpg(launched.process.pid, signal.SIGINT)
+    assert launched.process.wait(60) == 0
+    assert "finished cleanly" in launched.log and "has died" not in launched.log, launched.log
+
+
+def test_launch_arguments_override_the_parameter_file(ros, launch, tmp_path):
+    file = tmp_path / "site.yaml"
+    file.write_text("/**: {ros__parameters: {robot_radius: 0.4, solver: aa, deadline: 9.0}}")
+    arguments = ["namespace:=site", "robots:=[r1,no]", "deadline:=2", "use_sim_time:=true"]
+    launched = launch("planner.launch.py", f"params_file:={file}", *arguments)
+    request = GetParameters.Request(names=["robot_radius", "solver", "deadline", "use_sim_time"])
+    radius, solver, deadline, simulated = ros.call(
+        GetParameters, "site/coopath_planner/get_parameters", request
+    ).values
+    assert (radius.double_value, solver.string_value) == (0.4, "aa")
+    assert (deadline.integer_value, simulated.bool_value) == (2, True)
+    ros.wait_for(lambda: ros.node.count_publishers("/site/no/path"))
+    ctrl_c(launched)
+
+
+def test_the_demo_launch_file_plans(ros, launch, tmp_path):
+    launched = launch("demo.launch.py", f"picture:={tmp_path / 'demo.png'}")
+    paths = ros.collect(PathMessage, "r20/path")
+    ros.wait_for(lambda: paths and paths[-1].poses and "Ctrl-C ends" in launched.log)
+    assert (tmp_path / "demo.png").exists()
+    ctrl_c(launched)
