@@ -14,6 +14,8 @@ from multiprocessing import Pipe
 from queue import SimpleQueue
 
 _EXIT_PATIENCE = 1.0
+# The worker imports from where the node does, whatever lies in the working directory.
+_PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; from coopath_ros.worker import main; main()"
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,11 @@ class WorkerProcess:
             # A fresh interpreter, because a fork would copy DDS's threads and locks. Its own session,
             # because Ctrl-C is for the node.
             self._process = subprocess.Popen(
-                [sys.executable, "-c", "from coopath_ros.worker import main; main()", str(theirs.fileno())],
+                [sys.executable, "-c", _PROGRAM, str(theirs.fileno()), *sys.path],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
             )
         self.pid = self._process.pid
         self._sender = threading.Thread(target=self._send_all, daemon=True)
