@@ -45,13 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
             plan.paths
         )  # a scenario is a supply of robots, of which a plan takes the first
     problem = read_problem(arguments, _saved_settings(plan.settings))
-    settings = problem.settings
     if isinstance(problem, MetricProblem):
         flaw = _mismatch(plan, [task.name for task in problem.tasks], 3) or _metric_flaw(problem, plan)
-        terms = f"radius {settings.robot_radius:g} m, margin {settings.margin:g} m, at most {settings.max_speed:g} m/s"
+        shown: Sequence[str] = ("robot_radius", "margin", "max_speed")
     else:
         flaw = _mismatch(plan, problem.instance.names, 2) or _grid_flaw(problem, plan)
-        terms = ", ".join(f"{name} {getattr(settings, name)}" for name in RULES)
+        shown = RULES
+    terms = ", ".join(f"{name} {getattr(problem.settings, name)}" for name in shown)
     print(f"invalid: {flaw}" if flaw else f"valid: {len(plan.paths)} robots ({terms})")
     return 1 if flaw else 0
 

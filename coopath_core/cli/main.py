@@ -39,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if len(error.faults) > _FAULTS_LISTED:
             print(f"coopath: and {len(error.faults) - _FAULTS_LISTED} more", file=sys.stderr)
         return _BAD_INPUT
+    except MemoryError:
+        print("coopath: the input is too large for the memory at hand [TOO_LARGE]", file=sys.stderr)
+        return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:

@@ -188,7 +188,7 @@ def _figure_of(occupancy_map: OccupancyMap, on_grid: bool) -> tuple[Figure, Axes
 
 
 def _noses(poses: Floats, radius: float) -> Floats:
-    return poses[:, :2] + radius * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    return np.asarray(poses[:, :2] + radius * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])]))
 
 
 def _literal(text: str) -> str:

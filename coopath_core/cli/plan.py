@@ -169,5 +169,5 @@ def _plot(path: str, problem: MetricProblem | GridProblem, plan: FleetPlan) -> N
     if path.lower().endswith(".gif"):
         pictures.save_animation(path, floor, plan.poses, radius, on_grid=on_grid)
     else:
-        title = f"{len(plan.names)} robots, {plan.status.value}, cost {plan.cost} (lower bound {plan.lower_bound})"
+        title = f"{len(plan.names)} robots, cost {plan.cost} (lower bound {plan.lower_bound})"
         pictures.save_paths(path, floor, plan.poses, radius, names=plan.names, title=title, on_grid=on_grid)

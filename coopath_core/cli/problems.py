@@ -1,4 +1,4 @@
-"""The map and the tasks that `plan` and `check` are given: a metric map with a task file, or a grid with a scenario."""
+"""What `plan` and `check` are given: a metric map with a task file, or a grid with a scenario."""
 
 from __future__ import annotations
 

@@ -177,7 +177,8 @@ class Boarding:
 
     def _clear_and_follow(self, robot: int, leg: list[complex], node: int) -> bool:
         """Push boarded robots out of the leg's way and take it, or change nothing."""
-        moves_before, pushed = len(self.moves), []
+        moves_before = len(self.moves)
+        pushed: list[tuple[int, int]] = []
         while blockers := self._blockers(robot, leg):
             movable = all(other in self.nodes for other in blockers)
             chain = self._way_out(self.nodes[blockers[0]], np.array(leg)) if movable else None

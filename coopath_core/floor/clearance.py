@@ -84,7 +84,7 @@ def _hits_robot(
             whom = f"robot {names[second]!r}" if second < robots else "a standing robot"
             return (
                 f"robot {names[owner[one[pair]]]!r} comes within {nearest[pair]:.3f} m of {whom} on the way "
-                f"to pose {first + one[pair] % steps + 1}; their centres must stay {required[pair]:.3f} m apart"
+                f"to pose {first + one[pair] % steps + 1}; they must stay {required[pair]:.3f} m apart"
             )
     return None
 

@@ -46,7 +46,7 @@ def fit_lattice(
         _check_node_count(len(columns) * len(rows))
         lattice = Lattice(space, columns, rows, gap, rules)
         main, cut_off = _main_and_cut_off(lattice)
-        reached = np.count_nonzero(main) / max(np.count_nonzero(lattice.free), 1)
+        reached = int(main.sum()) / max(int(lattice.free.sum()), 1)
         if best is None or reached > best[0]:
             best = reached, lattice
         if not cut_off.any():

@@ -18,7 +18,7 @@ from coopath_core.problem.errors import ErrorCode, Fault
 
 @dataclass(frozen=True)
 class Legs:
-    """For the robots that are not held: `robots` are their numbers in the request, and moves count them from 0."""
+    """For the robots that are not held. `robots` are their numbers in the request; moves count from 0."""
 
     lattice: Lattice
     robots: Ints

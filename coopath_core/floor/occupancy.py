@@ -102,7 +102,7 @@ class OccupancyMap:
 
 def _turned(points: Floats, axes: Floats) -> Floats:
     # Not a matrix product: BLAS may round equal rows differently, and a wait must repeat its pose exactly.
-    return points[..., :1] * axes[0] + points[..., 1:] * axes[1]
+    return np.asarray(points[..., :1] * axes[0] + points[..., 1:] * axes[1])
 
 
 def _contacts(first: Mask, second: Mask) -> int:

@@ -85,7 +85,8 @@ class Space:
 
     def contains(self, points: Points) -> Mask:
         height, width = self.blocked.shape
-        return (points.real >= 0) & (points.real < width) & (points.imag >= 0) & (points.imag < height)
+        x, y = points.real, points.imag
+        return np.asarray((x >= 0) & (x < width) & (y >= 0) & (y < height))
 
     def clearance(self, starts: Any, ends: Any) -> Floats:
         """The exact distance from each segment on the map to the nearest obstacle, at most the radius."""
@@ -106,7 +107,7 @@ class Space:
 
     def can_leave(self, start: complex, ends: Points) -> Mask:
         """Whether a disc that may overlap an obstacle can drive to each end without getting any deeper."""
-        return self.clearance(start, ends) >= self.clearance(start, start)[0] - self.slack
+        return self.clearance(start, ends) >= float(self.clearance(start, start)[0]) - self.slack
 
     def fitting_pixels_near(self, point: complex, reach: float) -> Points:
         """The centres of the pixels within reach on which the disc fits, nearest first."""

@@ -111,7 +111,9 @@ def skip_needless_legs(lattice: Lattice, tracks: Points, goals: Points) -> Point
     shortcuts = starts[robots], goals[robots]
 
     one, other, _ = _near_pairs(lattice, shortcuts, shortcuts)
-    direct[robots[one[(one != other) & ~stays[robots[one]]]]] = False
+    beside_standing, _, _ = _near_pairs(lattice, shortcuts, (lattice.standing, lattice.standing))
+    crowded = robots[np.append(one[one != other], beside_standing)]
+    direct[crowded] = stays[crowded]
 
     # The first pose counts as a move of no length, so that robots which never move are seen too.
     before = np.concatenate([tracks[:, :1], tracks[:, :-1]], axis=1)

@@ -58,7 +58,8 @@ class Entry:
 
     def __init__(self, path: FilePath, value: Any, label: str = "", robot: str | None = None) -> None:
         self.path, self.label, self.robot = path, label, robot
-        self.value, self.line = (value.value, value.line) if isinstance(value, Located) else (value, None)
+        self.value: Any = value.value if isinstance(value, Located) else value
+        self.line = value.line if isinstance(value, Located) else None
 
     def error(self, problem: str, code: ErrorCode = ErrorCode.INVALID_FILE) -> InvalidInput:
         error = file_error(self.path, f"{self.label}: {problem}" if self.label else problem, self.line)

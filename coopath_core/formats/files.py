@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import logging
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -27,6 +28,9 @@ _MARKS = (
 )
 # Windows-1252 as browsers read it: Latin-1 wherever it defines nothing.
 _WINDOWS_1252 = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
+_COMMENT = re.compile(rb"(?<!\S)#[^\r\n]*")
+# Three letters with accents in a row, or an accented letter of UTF-8 in a file that is not UTF-8 throughout.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
 def file_error(
@@ -67,16 +71,25 @@ def _decoded(path: FilePath, data: bytearray) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
         if encoding is not None:
-            raise file_error(
-                path, f"begins as {encoding.upper()} text but is not: save it as UTF-8", line
-            ) from error
-        if 0 not in data:
-            _LOG.warning(
-                "%s, line %d: not UTF-8, so the file was read as Windows-1252", os.fspath(path), line
-            )
-        return data.decode("latin-1").translate(_WINDOWS_1252)
+            problem = f"begins as {encoding.upper()} text but is not: save it as UTF-8"
+            raise file_error(path, problem, data.count(b"\n", 0, error.start) + 1) from error
+    if 0 not in data:
+        _check_western(path, data)
+    return data.decode("latin-1").translate(_WINDOWS_1252)
+
+
+def _check_western(path: FilePath, data: bytearray) -> None:
+    """A file does not say which code page it is in. Outside comments, a wrong guess would garble a name."""
+    content = _COMMENT.sub(b"", data)
+    if other := _NOT_WESTERN.search(content):
+        problem = (
+            "the text is neither UTF-8 nor Western European, so its encoding is unknown: save it as UTF-8"
+        )
+        raise file_error(path, problem, content.count(b"\n", 0, other.start()) + 1)
+    if accent := re.search(rb"[\x80-\xff]", content):
+        line = content.count(b"\n", 0, accent.start()) + 1
+        _LOG.warning("%s, line %d: not UTF-8, so the file was read as Windows-1252", os.fspath(path), line)
 
 
 def check_writable(path: FilePath) -> None:
@@ -90,7 +103,7 @@ def check_writable(path: FilePath) -> None:
 
 @contextmanager
 def atomic_output(path: FilePath) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` once it is complete; any failure leaves `path` as it was."""
+    """A binary file that replaces `path` once it is complete. Any failure leaves `path` as it was."""
     check_writable(path)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".coopath-{secrets.token_hex(8)}.tmp")

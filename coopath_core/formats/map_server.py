@@ -41,7 +41,7 @@ def read_map_server(path: FilePath) -> OccupancyMap:
     if free > occupied:
         raise keys["free_thresh"].error(f"{free:g} is above occupied_thresh ({occupied:g})")
     negate = "negate" in keys and keys["negate"].switch()
-    mode = keys["mode"].choice(_MODES) if "mode" in keys else "trinary"
+    mode = keys["mode"].choice(_MODES) if "mode" in keys and not keys["mode"].is_empty else "trinary"
 
     levels, white, transparent = _read_image(keys["image"])
     table = _occupancy_of_levels(white, mode, negate, free, occupied)
@@ -94,6 +94,8 @@ def _read_image(entry: Entry) -> _Shades:
             f"{name} has more than {MAX_MAP_PIXELS:,} pixels, the limit: crop it or use a coarser resolution"
         )
         raise entry.error(problem, ErrorCode.TOO_LARGE) from error
+    except MemoryError:
+        raise
     except Exception as error:  # Pillow's decoders raise many kinds of error for a damaged file
         problem = f"{name} is not a readable PGM, PNG, BMP, JPEG, TIFF or GIF image: {os_reason(error)}"
         raise entry.error(problem) from error

@@ -60,9 +60,8 @@ def read_movingai_scenario(
     path: FilePath, robots: int | None = None, *, grid: Grid | None = None
 ) -> tuple[list[Cell], list[Cell]]:
     """The starts and goals of the first `robots` rows, or of all. With `grid`, its size must be the rows'."""
-    starts, goals, is_empty = list[Cell](), list[Cell](), True
+    starts, goals = list[Cell](), list[Cell]()
     for number, line in _lines(path, MAX_SCENARIO_BYTES):
-        is_empty = False
         if len(starts) == robots:
             break
         if not starts and line.lstrip("\"'").lower().startswith("version"):
@@ -80,12 +79,10 @@ def read_movingai_scenario(
             _whole(path, number, name, text) for name, text in zip(_COLUMNS, fields[-7:-1])
         )
         if grid is not None and (width, height) != (grid.width, grid.height):
-            problem = f"this row is for a map of {width} x {height} cells, but the map has {grid.width} x {grid.height}"
+            problem = f"the row is for a map of {width} x {height}, not {grid.width} x {grid.height}"
             raise file_error(path, problem, number)
         starts.append((ends[0], ends[1]))
         goals.append((ends[2], ends[3]))
-    if is_empty:
-        raise file_error(path, "is empty")
     if robots is not None and len(starts) != robots:
         raise file_error(path, f"has {len(starts)} robots, not the {robots} asked for")
     return starts, goals
@@ -94,6 +91,8 @@ def read_movingai_scenario(
 def _lines(path: FilePath, max_bytes: int) -> Iterator[tuple[int, str]]:
     """Each line that has content, trimmed and without its comment, and its number."""
     text, number, position = read_text(path, max_bytes), 1, 0
+    if not _LINE.search(text):
+        raise file_error(path, "is empty")
     for count, match in enumerate(_LINE.finditer(text)):
         number, position = number + text.count("\n", position, match.start()), match.start()
         if count == MAX_LINES:

@@ -91,7 +91,10 @@ def read_plan(path: FilePath) -> SavedPlan:
     if "format" in stated:
         stated["format"].check_format()
     return SavedPlan(
-        paths={name: _path(robot["path"]) for name, robot in named_robots(keys["robots"], ("path",))},
+        paths={
+            name: _path(robot["path"])
+            for name, robot in named_robots(keys["robots"], ("path",), ignore_others=True)
+        },
         status=stated["status"].text().strip().lower() if "status" in stated else None,
         cost=stated["cost"].whole_number() if "cost" in stated else None,
         step_duration=stated["step_duration"].number() if "step_duration" in stated else None,

@@ -15,12 +15,12 @@ from coopath_core.problem.errors import ErrorCode
 MAX_YAML_BYTES = 16 * MEGABYTE
 MAX_YAML_VALUES = 500_000
 MAX_JSON_BYTES = 256 * MEGABYTE
-MAX_JSON_VALUES = 40_000_000
+MAX_JSON_VALUES = 30_000_000
 MAX_NESTING = 20
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INDENT = re.compile(r"^[ \t\xa0]*[\t\xa0]|(?<=[:,-])[\t\xa0]+", re.MULTILINE)
-# Strings are matched too, and to the end of the line if they are left open, so that nothing in them is touched.
+# Strings are matched too, to the end of the line if left open, so that nothing in them is touched.
 _STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
 _COMMENT = re.compile(rf"({_STRING})|(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*[\]}}])")
@@ -30,7 +30,7 @@ def read_yaml(path: FilePath) -> Entry:
     """Every scalar stays text. Aliases share their anchor's value, so they cannot multiply memory."""
     # YAML forbids tabs and no-break spaces between its tokens, but editors and web pages put them there.
     text = _INDENT.sub(
-        lambda match: match[0].replace("\xa0", " ").expandtabs(4), read_text(path, MAX_YAML_BYTES)
+        lambda match: match[0].replace("\xa0", " ").replace("\t", "  "), read_text(path, MAX_YAML_BYTES)
     )
     try:
         documents = [document for document in _documents(path, text) if document.value != ""]
@@ -55,7 +55,7 @@ def _documents(path: FilePath, text: str) -> list[Located]:
     open_lists: list[list[Located]] = [[]]
     anchors: dict[str | None, Located] = {}
     for count, event in enumerate(yaml.parse(text, Loader=_LOADER)):
-        line = event.start_mark.line + 1
+        line = event.start_mark.line + 1 if event.start_mark else 1
         if count > MAX_YAML_VALUES:
             raise file_error(path, f"holds more than {MAX_YAML_VALUES:,} values", line, ErrorCode.TOO_LARGE)
         if isinstance(event, yaml.AliasEvent):

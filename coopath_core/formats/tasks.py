@@ -49,7 +49,7 @@ def write_tasks(path: FilePath, tasks: Sequence[RobotTask]) -> None:
 
 
 def named_robots(
-    robots: Entry, required: Sequence[str], optional: Sequence[str] = ()
+    robots: Entry, required: Sequence[str], optional: Sequence[str] = (), *, ignore_others: bool = False
 ) -> Iterator[tuple[str, dict[str, Entry]]]:
     """Each robot of a list with its other fields, whose errors then name it."""
     if robots.is_empty:
@@ -61,14 +61,14 @@ def named_robots(
     seen: dict[str, int] = {}
     for number, robot in enumerate(robots.items(), 1):
         robot.label = f"robot number {number}"
-        entry = robot.fields(("name", *required), optional)["name"]
+        entry = robot.fields(("name", *required), optional, ignore_others=ignore_others)["name"]
         name = robot.robot = entry.robot = entry.text()
         if name_faults([name]):
             raise entry.error("is empty or too long", ErrorCode.INVALID_NAME)
         if seen.setdefault(name, number) != number:
             raise entry.error(f"robot number {seen[name]} is called {name!r} too", ErrorCode.DUPLICATE_NAME)
         robot.label = f"robot {name!r}"
-        yield name, robot.fields(("name", *required), optional)
+        yield name, robot.fields(("name", *required), optional, ignore_others=ignore_others)
 
 
 def _pose(entry: Entry) -> Pose:

@@ -50,8 +50,8 @@ def find_flaw(
     robots, steps = np.nonzero(lengths > settings.max_speed * step_duration + TOLERANCE)
     if len(robots):
         return (
-            f"robot {names[robots[0]]!r} drives {lengths[robots[0], steps[0]]:.3f} m in {step_duration:g} s to "
-            f"pose {steps[0] + 1}, faster than max_speed ({settings.max_speed:g} m/s)"
+            f"robot {names[robots[0]]!r} drives {lengths[robots[0], steps[0]]:.3f} m in {step_duration:g} s "
+            f"to pose {steps[0] + 1}, faster than max_speed ({settings.max_speed:g} m/s)"
         )
     return find_collision(
         occupancy_map,

@@ -37,7 +37,8 @@ _DEFAULTS = PlannerSettings()
 # What trajectories, checks and dependencies take, until this machine has shown its own pace.
 _FINISH_SECONDS = 0.015
 _FINISH_SECONDS_A_STEP = 4e-6
-_FINISH_SAFETY = 1.3
+_FINISH_SAFETY = 1.4
+_NOMINAL_FINISH = (0.0, 0.0)
 _SOLVER_OVERRUN_SECONDS = 0.01
 _LEAST_SOLVER_SHARE = 0.25
 
@@ -60,7 +61,7 @@ class FleetPlanner:
         self._lattice_key: tuple[object, ...] = ()
         self._narrowed: Lattice | None = None
         # How long finishing took for the latest plans, and how long it usually takes for their size.
-        self._finishes: deque[tuple[float, float]] = deque([(0.0, 0.0)], maxlen=8)
+        self._finishes: deque[tuple[float, float]] = deque([_NOMINAL_FINISH] * 2, maxlen=8)
 
     def prepare(self, occupancy_map: OccupancyMap, settings: PlannerSettings = _DEFAULTS) -> Lattice:
         """Build the lattice now, so that no request's deadline has to pay for it."""
@@ -110,7 +111,7 @@ class FleetPlanner:
         obstacles: ArrayLike = (),
         warm_start: WarmStart | None = None,
     ) -> FleetPlan:
-        """Checked trajectories within `settings.deadline` of `started_at` (a `time.monotonic()`; default now).
+        """Checked trajectories within `settings.deadline` of `started_at`: a `time.monotonic()`, or now.
 
         Raises InvalidInput, with every robot's fault, for poses that make no sense. A goal that cannot be
         reached is an answer instead: a plan without paths whose `faults` name the robots.
@@ -160,8 +161,9 @@ class FleetPlanner:
                 )
                 solved_at = time.monotonic()
                 result = _finished(tasks, settings, standing, ends, legs, instance, plan)
-                if result.has_paths:
-                    self._finishes.append((time.monotonic() - solved_at, usual_finish))
+                # Failures count too, or a reserve that grew under load could cause them for ever.
+                finish = (time.monotonic() - solved_at, usual_finish)
+                self._finishes.append(finish if result.has_paths else _NOMINAL_FINISH)
             else:
                 proven = any(fault.code != ErrorCode.NO_WAY_ONTO_LATTICE for fault in legs)
                 result = _refusal(Status.UNSOLVABLE if proven else Status.GAVE_UP, legs)
@@ -175,14 +177,14 @@ class FleetPlanner:
         return self._narrowed
 
     def _solver_time(self, due: float, usual_finish: float) -> float:
-        """What is left after setting aside the time to finish, at the slowest pace seen lately."""
+        """What is left after setting aside the time to finish, at the upper quartile of its recent pace."""
         left = max(due - time.monotonic(), 1e-6)
         # A smaller plan speaks only for its own share of the work, so a hiccup there is not magnified.
-        expected = max(
+        estimates = sorted(
             took * usual_finish / usual if usual > usual_finish else took + usual_finish - usual
             for took, usual in self._finishes
         )
-        reserve = _FINISH_SAFETY * expected + _SOLVER_OVERRUN_SECONDS
+        reserve = _FINISH_SAFETY * estimates[round(0.75 * (len(estimates) - 1))] + _SOLVER_OVERRUN_SECONDS
         return max(left - reserve, _LEAST_SOLVER_SHARE * left)
 
 

@@ -13,7 +13,7 @@ from coopath_core.solvers import SOLVERS
 
 
 def setting(default: Any, description: str, **allowed: Any) -> Any:
-    """A dataclass field. `range=(lowest, highest)` or `choices=(...)` limits it; all keywords become metadata."""
+    """A field with these keywords as metadata. `range=(lowest, highest)` or `choices=(...)` limits it."""
     return field(default=default, metadata={"description": description, **allowed})
 
 
@@ -90,7 +90,7 @@ def check_settings(settings: Any) -> None:
 
 
 def _checked(declared: Field[Any], value: Any) -> Any:
-    kind = type(declared.default)
+    kind: type = type(declared.default)
     accepted, expected = _KINDS[kind]
     fits = isinstance(value, accepted) and isinstance(value, bool) == (kind is bool)
     if "range" in declared.metadata:

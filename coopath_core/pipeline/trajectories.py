@@ -34,7 +34,7 @@ def moved_goals(ends: Ends, poses: Floats) -> list[str]:
     """A sentence for each robot that does not end exactly where it was asked to."""
     misses = np.hypot(*(poses[:, -1, :2] - ends.goal_poses[:, :2]).T)
     return [
-        f"robot {ends.names[robot]!r}: the goal cannot be taken exactly and was moved by {misses[robot]:.3f} m "
-        f"to ({poses[robot, -1, 0]:.3f}, {poses[robot, -1, 1]:.3f})"
+        f"robot {ends.names[robot]!r}: the goal cannot be taken exactly and was moved by "
+        f"{misses[robot]:.3f} m to ({poses[robot, -1, 0]:.3f}, {poses[robot, -1, 1]:.3f})"
         for robot in np.flatnonzero(misses > TOLERANCE)
     ]

@@ -29,7 +29,12 @@ def earlier_paths(warm_start: WarmStart, names: Sequence[str], legs: Legs) -> li
         else:
             cells = _cells_along(lattice, name, warm_start[name]) if name in warm_start else None
         paths.append(None if cells is None else _stretch(cells, start, goal))
-    return paths
+    # The steps in which the whole fleet was boarding are not part of the lattice's plan.
+    departures = [
+        next((step for step, cell in enumerate(path) if cell != path[0]), 0) for path in paths if path
+    ]
+    boarding = min(filter(None, departures), default=1) - 1
+    return [path and (path[boarding:] or path[-1:]) for path in paths]
 
 
 def _cells_along(lattice: Lattice, name: str, path: ArrayLike) -> Ints | None:

@@ -1,4 +1,4 @@
-"""Maps and fleets for tests, and a judge of plans that samples densely and shares nothing with the product."""
+"""Maps and fleets for tests, and a judge of plans that samples them densely."""
 
 import math
 

@@ -1,0 +1,37 @@
+"""One small file of each kind, and a reader for it whose result can be compared."""
+
+from coopath_core.formats import read_map_server, read_movingai_map, read_movingai_scenario, read_tasks
+from coopath_core.formats.plans import read_plan
+
+IMAGE = b"P5 3 2 255\n\x00\xcd\xfe\xfe\xfe\x00"
+
+SAMPLES = {
+    "map.yaml": "image: map.pgm\nresolution: 0.5\norigin: [10, -2.5, 0]\nnegate: 0\n"
+    "occupied_thresh: 0.65\nfree_thresh: 0.196\n",
+    "tasks.yaml": "robots:\n  - name: Förder 1\n    start: [10, 2.5]\n    goal: [3, 4, 0.5]\n"
+    "  - {name: 007, start: [1, 1], goal: {x: 2, y: 2}}\n  - {name: no, start: [5, 5, 0]}\n",
+    "grid.map": "type octile\nheight 2\nwidth 10\nmap\n..@.T.....\nG.S....W.@\n",
+    "grid.scen": "version 1\n0\tgrid.map\t10\t2\t0\t0\t3\t1\t4.5\n1\tgrid.map\t10\t2\t1\t1\t5\t0\t5\n",
+    "plan.json": '{\n"format": 1,\n"cost": 10,\n"step_duration": 0.5,\n'
+    '"robots": [{"name": "Förder 1", "path": [[10, 2.5, 0], [3, 4, 0.5]]}]\n}\n',
+}
+
+
+def _plan(path):
+    plan = read_plan(path)
+    return plan.cost, plan.step_duration, {name: poses.tolist() for name, poses in plan.paths.items()}
+
+
+READERS = {
+    "map.yaml": read_map_server,
+    "tasks.yaml": read_tasks,
+    "grid.map": read_movingai_map,
+    "grid.scen": read_movingai_scenario,
+    "plan.json": _plan,
+}
+
+
+def read(folder, name, content, image=IMAGE):
+    (folder / "map.pgm").write_bytes(image)
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return READERS[name](folder / name)
