@@ -10,7 +10,7 @@ from dataclasses import fields
 from coopath_core.cli.options import add_settings_arguments, count, settings_from
 from coopath_core.execution.dispatch import DispatchSettings
 from coopath_core.execution.simulation import Disturbances, Shift, SimulationResult, simulate
-from coopath_core.execution.simulation.run import EXACT_ROBOTS
+from coopath_core.execution.simulation.run import EXACT_ROBOTS, FRAME_SECONDS
 from coopath_core.floor import OccupancyMap
 from coopath_core.formats import read_map_server
 from coopath_core.formats.files import check_writable, file_error
@@ -22,7 +22,6 @@ _PLANNER_FLAGS = [
 ]
 _DISPATCH_FLAGS = ("horizon", "replan_interval", "patience", "retry_interval", "dwell", "stop_timeout")
 _PICTURE_SUFFIXES = (".gif", ".png", ".svg", ".pdf")
-_FRAMES_A_SECOND = 2
 _MOST_FRAMES = 600
 
 
@@ -121,8 +120,8 @@ def _plot(path: str, occupancy_map: OccupancyMap, result: SimulationResult, radi
             radius,
             goals=result.goals,
             max_frames=_MOST_FRAMES,
-            frames_a_step=_FRAMES_A_SECOND,
+            frames_a_step=1,
         )
     else:
-        title = f"{len(result.names)} robots, the first {result.positions.shape[1] - 1} s"
+        title = f"{len(result.names)} robots, the first {(result.positions.shape[1] - 1) * FRAME_SECONDS:g} s"
         pictures.save_paths(path, occupancy_map, result.positions, radius, names=result.names, title=title)

@@ -1,6 +1,7 @@
 """The dispatcher while all goes well."""
 
 import math
+import random
 from itertools import combinations, pairwise
 
 import pytest
@@ -9,6 +10,7 @@ from fleet_scenes import HALL, RING, Scene, at, distance, floor
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.execution.dispatch import Dispatcher, DispatchSettings, RobotState
 from coopath_core.floor import Pose
+from coopath_core.pipeline import PlannerSettings
 
 LADDER = """
 ............
@@ -136,6 +138,40 @@ def test_a_queued_robot_drives_up_to_wait_near_the_station():
     scene.send(a=at(11, 2), b=at(11, 2))
     scene.run_until_arrived("a")
     assert distance(scene.fleet.pose("b"), at(11, 2)) < 4
+
+
+def test_a_goal_that_touches_two_others_is_not_overtaken_by_the_later_one():
+    starts = {"left": at(0, 0), "right": at(11, 4), "between": at(5, 4)}
+    scene = Scene(HALL, starts)
+    scene.send(left=at(4.6, 1), between=at(5.2, 1))
+    scene.run(2)
+    scene.send(right=at(5.8, 1))
+    scene.run(2)
+    assert scene.dispatcher.status("right").message.startswith("between has")
+    scene.run_until_arrived("between")
+    assert scene.dispatcher.status("right").goals_reached == 0
+    scene.run_until_arrived("right")
+
+
+def test_a_robot_beside_its_goal_calls_there_without_waiting_for_far_off_traffic():
+    wide_aisle = "." * 20 + "\n" + "." * 20
+    scene = Scene(wide_aisle, {"near": at(17, 0), "far": at(0, 1)})
+    scene.send(near=at(15, 0.5), far=at(19, 1))
+    scene.run_until_arrived("near")
+    assert scene.fleet.pose("far").x < at(8, 0).x
+    scene.run_until_arrived("far")
+
+
+def test_noise_in_the_poses_within_half_the_margin_stops_nobody():
+    starts = {f"r{row}": at(11 * (row % 2), row) for row in range(5)}
+    scene = Scene(HALL, starts, delay=0.3, planner=PlannerSettings(margin=0.1), arrival_tolerance=0.1)
+    noise, set_pose = random.Random(0), scene.dispatcher.set_pose
+    scene.dispatcher.set_pose = lambda name, pose, now: set_pose(
+        name, Pose(pose.x + noise.uniform(-0.03, 0.03), pose.y + noise.uniform(-0.03, 0.03)), now
+    )
+    scene.send(**{f"r{row}": at(11 - 11 * (row % 2), 4 - row) for row in range(5)})
+    scene.run_until_arrived(*starts)
+    assert len(scene.requests) == 1
 
 
 def test_an_idle_robot_makes_way_and_returns():

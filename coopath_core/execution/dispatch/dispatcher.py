@@ -78,6 +78,8 @@ class Dispatcher:
         return self._replanner.problem
 
     def add_robot(self, name: str) -> None:
+        if not name:
+            raise InvalidInput("a robot's name must not be empty", ErrorCode.INVALID_NAME)
         if name in self._robots:
             raise InvalidInput(f"there are two robots called {name!r}", ErrorCode.DUPLICATE_NAME, name)
         self._robots[name] = Robot(name)

@@ -12,7 +12,7 @@ from coopath_core.execution.dispatch.parking import Parking
 from coopath_core.execution.dispatch.robot import Robot, Trip
 from coopath_core.execution.dispatch.route import earliest_schedule, routes_from_plan
 from coopath_core.execution.dispatch.settings import DispatchSettings
-from coopath_core.execution.dispatch.targets import Purpose, Target, choose_targets
+from coopath_core.execution.dispatch.targets import Purpose, Target, Targets
 from coopath_core.execution.segments import EPSILON, as_points, sample_path
 from coopath_core.floor import Pose, RobotTask
 from coopath_core.floor.occupancy import Floats
@@ -93,7 +93,7 @@ class Replanner:
         if not self._is_urgent and self._most_new is None and any(map(self._is_starving, movable)):
             return None
         self._is_wanted = False
-        if not any(robot.trip or robot.route for robot in movable):
+        if not any(robot.trip or robot.route or robot.start_refusal.count for robot in movable):
             self._is_urgent = False
             return None
         obstacles = [
@@ -102,8 +102,8 @@ class Replanner:
             if robot.has_pose and not robot.can_move
             for point in sample_path(robot.space, _OBSTACLE_SPACING * gap)
         ]
-        most_new = len(movable) if self._most_new is None else self._most_new
-        targets, self._put_some_off = choose_targets(movable, obstacles, self.parking, gap, most_new)
+        choice = Targets(movable, obstacles, self.parking, gap, self._most_new)
+        targets, self._put_some_off = choice.chosen, choice.some_are_put_off
         self._was_urgent, self._is_urgent = self._is_urgent, False
         self._asked = {
             robot.name: _Asked(robot, robot.stretch.end, robot.trip, target)

@@ -226,10 +226,10 @@ class Robot:
             )
         if trip.moves_left is not None and (self.stretch.ends_at_goal or not self.stretch.is_done):
             return RobotState.DRIVING, "", None
-        if trip.refusal.count:
-            return RobotState.BLOCKED, trip.refusal.message, trip.refusal.code
         if trip.queued_behind is not None:
             return RobotState.QUEUED, f"{trip.queued_behind} has the goal's place first", None
+        if trip.refusal.count:
+            return RobotState.BLOCKED, trip.refusal.message, trip.refusal.code
         if trip.moves_left is None:
             return RobotState.PLANNING, "", None
         return RobotState.WAITING, f"for {self.waits_for}" if self.waits_for else "", None

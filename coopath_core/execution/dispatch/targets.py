@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
 from coopath_core.execution.dispatch.parking import Parking
-from coopath_core.execution.dispatch.robot import Robot
+from coopath_core.execution.dispatch.robot import Robot, Trip
 from coopath_core.execution.segments import EPSILON
 
 # In robot gaps: how far a parked robot keeps from other targets, and a queued one from its station.
@@ -50,79 +50,103 @@ class _Taken:
         return self._names[near[-1]] if len(near) else None
 
 
-def choose_targets(
-    robots: Sequence[Robot],
-    obstacles: Sequence[tuple[str, complex]],
-    parking: Parking,
-    gap: float,
-    most_new: int,
-) -> tuple[dict[Robot, Target], bool]:
-    """Returns the targets, and whether any new one was put off because of `most_new`.
+class Targets:
+    """`chosen` has a target for each robot, of which at most `most_new` are new.
 
     `robots` are in the order in which they got their goals, which is the order of their turns at a station.
+    `obstacles` are points held by robots that cannot move.
     """
-    taken = _Taken(len(obstacles) + len(robots))
-    for name, point in obstacles:
-        taken.add(name, point)
-    targets: dict[Robot, Target] = {}
-    new_wanted = 0
 
-    def admit(robot: Robot, target: Target) -> None:
-        nonlocal new_wanted
-        new_wanted += target.is_new
-        if not target.is_new or new_wanted <= most_new:
-            targets[robot] = target
-            taken.add(robot.name, target.point)
+    def __init__(
+        self,
+        robots: Sequence[Robot],
+        obstacles: Sequence[tuple[str, complex]],
+        parking: Parking,
+        gap: float,
+        most_new: int | None,
+    ) -> None:
+        self.chosen: dict[Robot, Target] = {}
+        self.some_are_put_off = False
+        self._robots, self._parking, self._gap, self._new_left = robots, parking, gap, most_new
+        self._stopped = {name for name, _ in obstacles}
+        self._taken = _Taken(len(obstacles) + len(robots))
+        for name, point in obstacles:
+            self._taken.add(name, point)
+        for robot, trip in self._send_to_goals():
+            self._send_to_wait(robot, trip)
+        self._send_to_rest()
 
-    def place_near(centre: complex, beyond: float = 0.0) -> complex | None:
-        room = _PARKING_ROOM * gap
-        return parking.nearest(
-            centre, lambda at: abs(at - centre) >= beyond and taken.holder(at, room) is None
-        )
+    def _send_to_goals(self) -> list[tuple[Robot, Trip]]:
+        """Returns those that have to queue."""
+        queued = []
+        # A goal may touch two others that are apart; they must not take turns at keeping it waiting.
+        promised = _Taken(len(self._robots))
+        for robot, trip in self._in_turn():
+            point, trip.queued_behind = robot.stretch.end, None
+            if not robot.stretch.ends_at_goal:
+                point = trip.point
+                trip.queued_behind = self._taken.holder(point, self._gap) or promised.holder(point, self._gap)
+            if trip.queued_behind is None:
+                is_new = trip.moves_left is None or robot.destination is None
+                self._admit(robot, Target(point, Purpose.GOAL, is_new))
+            else:
+                queued.append((robot, trip))
+                if trip.queued_behind not in self._stopped:
+                    promised.add(robot.name, point)
+        return queued
 
-    queued = []
-    for robot in _in_turn(robots):
-        assert robot.trip
-        trip = robot.trip
-        point = robot.stretch.end if robot.stretch.ends_at_goal else trip.point
-        trip.queued_behind = None if robot.stretch.ends_at_goal else taken.holder(point, gap)
-        if trip.queued_behind is None:
-            admit(robot, Target(point, Purpose.GOAL, trip.moves_left is None or robot.destination is None))
-        else:
-            queued.append((robot, trip))
+    def _in_turn(self) -> list[tuple[Robot, Trip]]:
+        """Who is on the way already comes first. If only some may go, goals that have failed come last."""
 
-    for robot, trip in queued:
-        if not trip.has_waiting_place and abs(robot.stretch.end - trip.point) > 2 * _WAITING_DISTANCE * gap:
-            place = place_near(trip.point, _WAITING_DISTANCE * gap)
+        def rank(turn: tuple[Robot, Trip]) -> tuple[bool, bool, bool]:
+            robot, trip = turn
+            is_doubtful = self._new_left is not None and trip.refusal.count > 0
+            return not robot.stretch.ends_at_goal, trip.moves_left is None, is_doubtful
+
+        turns = [(robot, robot.trip) for robot in self._robots if robot.trip]
+        return sorted((turn for turn in turns if not turn[1].refusal.is_in_force), key=rank)
+
+    def _send_to_wait(self, robot: Robot, trip: Trip) -> None:
+        distance = _WAITING_DISTANCE * self._gap
+        if not trip.has_waiting_place and abs(robot.stretch.end - trip.point) > 2 * distance:
+            place = self._place_near(trip.point, beyond=distance)
             if place is not None:
-                admit(robot, Target(place, Purpose.WAIT_NEAR_GOAL, is_new=True))
+                self._admit(robot, Target(place, Purpose.WAIT_NEAR_GOAL, is_new=True))
 
-    displaced, stopped = [], {name for name, _ in obstacles}
-    for robot in robots:
-        if robot not in targets:
-            point = robot.stretch.end if robot.destination is None else robot.destination
-            if taken.holder(point, gap) in stopped:
+    def _send_to_rest(self) -> None:
+        """All others stay where the plan in force leaves them, unless that place is wanted."""
+        displaced = []
+        for robot in self._robots:
+            if robot in self.chosen:
+                continue
+            point = robot.destination
+            if point is None or self._taken.holder(point, self._gap) in self._stopped:
                 point = robot.stretch.end
-            holder = taken.holder(point, gap)
-            if holder is None or holder in stopped:
-                admit(robot, Target(point, Purpose.REST))
+            holder = self._taken.holder(point, self._gap)
+            if holder is None or holder in self._stopped:
+                self._admit(robot, Target(point, Purpose.REST))
             else:
                 displaced.append((robot, point, holder))
-    for robot, point, holder in displaced:
-        place = place_near(point)
-        if place is None:
-            # There are as many stretch ends as robots; those of robots that leave are free.
-            ends = (other.stretch.end for other in (robot, *robots))
-            place = next((end for end in ends if taken.holder(end, gap) is None), robot.stretch.end)
-        admit(robot, Target(place, Purpose.REST, makes_room_for=holder))
-    return targets, new_wanted > most_new
+        for robot, point, holder in displaced:
+            place = self._place_near(point)
+            if place is None:
+                # In a crowd there are still the places of the robots that leave.
+                ends = (other.stretch.end for other in (robot, *self._robots))
+                vacant = (end for end in ends if self._taken.holder(end, self._gap) is None)
+                place = next(vacant, robot.stretch.end)
+            self._admit(robot, Target(place, Purpose.REST, makes_room_for=holder))
 
+    def _admit(self, robot: Robot, target: Target) -> None:
+        if target.is_new and self._new_left is not None:
+            if not self._new_left:
+                self.some_are_put_off = True
+                return
+            self._new_left -= 1
+        self.chosen[robot] = target
+        self._taken.add(robot.name, target.point)
 
-def _in_turn(robots: Iterable[Robot]) -> list[Robot]:
-    """Those with a goal to try: first who is on the way already, last whose goal has failed before."""
-    turns = [
-        ((not robot.stretch.ends_at_goal, robot.trip.moves_left is None, robot.trip.refusal.count > 0), robot)
-        for robot in robots
-        if robot.trip and not robot.trip.refusal.is_in_force
-    ]
-    return [robot for _, robot in sorted(turns, key=lambda turn: turn[0])]
+    def _place_near(self, centre: complex, beyond: float = 0.0) -> complex | None:
+        room = _PARKING_ROOM * self._gap
+        return self._parking.nearest(
+            centre, lambda place: abs(place - centre) >= beyond and self._taken.holder(place, room) is None
+        )

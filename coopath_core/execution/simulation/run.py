@@ -11,12 +11,13 @@ from coopath_core.execution.dispatch import Dispatcher, DispatchSettings
 from coopath_core.execution.simulation.clockwork import ClockDispatcher
 from coopath_core.execution.simulation.errands import random_errands
 from coopath_core.execution.simulation.kinematics import KinematicFleet
-from coopath_core.execution.simulation.settings import STEP_SECONDS, Disturbances, Shift
+from coopath_core.execution.simulation.settings import Disturbances, Shift
 from coopath_core.execution.simulation.world import World
 from coopath_core.floor import OccupancyMap
 from coopath_core.floor.occupancy import Floats
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
+FRAME_SECONDS = 0.5
 # Simulated robots stop exactly, so no arrival is counted early.
 EXACT_ROBOTS = DispatchSettings(arrival_tolerance=0.001)
 # A run is given up after this many seconds without an arrival, plus the time for a few trips across the map.
@@ -28,7 +29,7 @@ _CROSSINGS = 10
 class SimulationResult:
     """`seconds` are simulated. `stuck` is empty unless the run was given up, and then says who was where.
 
-    `positions` and `goals` are indexed [robot, second, (x, y)], up to `record_seconds`.
+    `positions` and `goals` are indexed [robot, frame, (x, y)], two frames a second up to `record_seconds`.
     """
 
     names: tuple[str, ...]
@@ -90,7 +91,7 @@ def simulate(
                 dispatcher.set_goal(name, goal)
                 given_at[name], aims[name] = world.now, goal
         world.tick()
-        if world.now <= record_seconds and world.now % STEP_SECONDS == 0:
+        if world.now <= record_seconds and world.now % FRAME_SECONDS == 0:
             positions.append(fleet.positions())
             goal_frames.append([aim[:2] for aim in aims.values()])
         for name in [name for name in given_at if dispatcher.status(name).goals_reached > reached[name]]:

@@ -1,0 +1,1 @@
+"""Nodes that run a fleet on the plan service: the dispatcher, and simulated robots for it."""

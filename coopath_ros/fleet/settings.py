@@ -1,0 +1,65 @@
+"""The parameters that the fleet's nodes have beside those of coopath_core."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from coopath_core import ErrorCode, InvalidInput
+from coopath_core.floor.limits import MAX_COORDINATE
+from coopath_core.pipeline.settings import check_settings, setting
+from coopath_ros.conversions import topic_name_problem
+from coopath_ros.node_settings import robot_names
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roster:
+    robots: tuple[str, ...] = setting((), "The robots' names, which begin their topics")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "robots", robot_names(self.robots))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DispatcherNodeSettings:
+    pose_source: str = setting(
+        "pose", "The topic under each robot's name that has its pose", choices=("pose", "amcl_pose", "odom")
+    )
+    planner: str = setting("coopath_planner", "The planner node's name", read_only=True)
+    replan_deadline: float = setting(0.3, "Seconds that the planner gets for a plan", range=(0.001, 3600.0))
+    path_spacing: float = setting(
+        0.1, "Greatest distance between the poses of a released path, in m", range=(0.01, 1000.0)
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if problem := topic_name_problem(self.planner):
+            raise InvalidInput(f"planner: {problem}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatorSettings:
+    robots: tuple[str, ...] = setting((), "The robots' names, which begin their topics", read_only=True)
+    starts: tuple[float, ...] = setting((), "x and y of each robot in turn; random if empty", read_only=True)
+    robot_radius: float = setting(
+        0.25, "Radius of a robot's disc, in m", range=(0.001, 100.0), read_only=True
+    )
+    max_speed: float = setting(0.5, "A robot's speed, in m/s", range=(0.001, 100.0), read_only=True)
+    seed: int = setting(0, "Seed of the starts, goals and delays", range=(0, 2**63 - 1), read_only=True)
+    tasks: int = setting(0, "Random goals that the simulator sends", range=(0, 1_000_000), read_only=True)
+    frozen: tuple[str, ...] = setting((), "Robots that do not move, whatever they are told")
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        object.__setattr__(self, "robots", robot_names(self.robots))
+        object.__setattr__(self, "frozen", robot_names(self.frozen))
+        for name in set(self.frozen) - set(self.robots):
+            raise InvalidInput(f"frozen: there is no robot called {name!r}", ErrorCode.INVALID_NAME, name)
+        try:
+            starts = tuple(float(value) for value in self.starts)
+        except (TypeError, ValueError):
+            starts = (float("nan"),)
+        if len(starts) not in (0, 2 * len(self.robots)) or not all(abs(x) <= MAX_COORDINATE for x in starts):
+            raise InvalidInput(
+                f"starts must be x and y for each of {len(self.robots)} robots, not {self.starts!r}"
+            )
+        object.__setattr__(self, "starts", starts)
