@@ -65,6 +65,8 @@ def find_detour(
         way.append(previous[way[-1]])
     way.reverse()
     points = np.append(start, x[way] + 1j * y[way] + corner + PIXEL_CENTRE)
+    if (node := lattice.points[targets[nearest]]) != points[-1]:
+        points = np.append(points, node)  # the nodes of a turned lattice lie between pixel centres
     return int(targets[nearest]), _pulled_taut(lattice, points, passes_robots)
 
 

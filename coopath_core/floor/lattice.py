@@ -1,4 +1,4 @@
-"""The graph that solvers plan on: nodes where chosen rows and columns of the map cross.
+"""The graph that solvers plan on: nodes where chosen rows and columns of a frame cross.
 
 Its lines are so far apart that robots which obey the grid's rules keep their gap. A node's number is
 row * columns + column.
@@ -16,8 +16,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from coopath_core.execution.segments import Points, point_gaps
+from coopath_core.floor.frame import Frame
 from coopath_core.floor.occupancy import Floats, Ints, Mask
-from coopath_core.floor.space import PIXEL_CENTRE, Labels, Space, label_regions
+from coopath_core.floor.space import PIXEL_CENTRE, Labels, Space, at, label_regions
 from coopath_core.problem.grid import Grid
 from coopath_core.problem.rules import Rules
 
@@ -39,6 +40,7 @@ class Lattice:
     def __init__(
         self,
         space: Space,
+        frame: Frame,
         columns: Ints,
         rows: Ints,
         gap: float,
@@ -48,7 +50,8 @@ class Lattice:
         self.space, self.columns, self.rows, self.gap, self.rules = space, columns, rows, gap, rules
         self.standing: Points = np.zeros(0, complex) if standing is None else standing
         self.spacing = line_spacing(space, gap, rules)
-        self.points: Points = (columns + 1j * rows[:, None] + PIXEL_CENTRE).ravel()
+        self.frame = frame
+        self.points = frame.to_map((columns + 1j * rows[:, None] + PIXEL_CENTRE).ravel())
         self._offsets = [
             down * len(columns) + across for across, down in _DIRECTIONS[: rules.connectivity // 2]
         ]
@@ -64,14 +67,14 @@ class Lattice:
         for edges, offset in zip(clear, self._offsets):
             ends = self.points[np.minimum(nodes + offset, len(free) - 1)]
             edges[nodes[point_gaps(standing[:, None], self.points[nodes], ends) < limit]] = False
-        narrowed = Lattice(self.space, self.columns, self.rows, self.gap, self.rules, standing)
+        narrowed = Lattice(self.space, self.frame, self.columns, self.rows, self.gap, self.rules, standing)
         narrowed.free, narrowed._clear, narrowed.step_length = free, clear, self.step_length
         return narrowed
 
     @cached_property
     def free(self) -> Mask:
         """For each node, whether the disc fits there."""
-        return self.space.fits[np.ix_(self.rows, self.columns)].ravel()
+        return self.frame.fits[np.ix_(self.rows, self.columns)].ravel()
 
     @cached_property
     def step_length(self) -> float:
@@ -104,8 +107,8 @@ class Lattice:
         return label_regions(self.floor_between(self.standing, slice(0, height), slice(0, width)))
 
     def largest_component_in(self, regions: Labels, region: int) -> int:
-        inside = self.free & (regions[np.ix_(self.rows, self.columns)].ravel() == region)
-        return int(self.components[inside].min()) if inside.any() else NO_COMPONENT
+        components = self.components[self.free][at(regions, self.points[self.free]) == region]
+        return int(components.min()) if len(components) else NO_COMPONENT
 
     def drivable_nodes(self) -> Floats:
         """The x and y, in metres, of each node of the largest connected part."""
@@ -118,7 +121,7 @@ class Lattice:
 
     def nodes_around(self, points: Points, lines: int) -> Ints:
         """[point, k]: the nodes on so many lines to each side of each point. At the rim some repeat."""
-        steps = np.arange(-lines, lines)
+        steps, points = np.arange(-lines, lines), self.frame.from_map(points)
         row, column = (
             np.clip(np.searchsorted(chosen + 0.5, values)[:, None] + steps, 0, len(chosen) - 1)
             for chosen, values in ((self.rows, points.imag), (self.columns, points.real))
@@ -130,6 +133,10 @@ class Lattice:
         around = self.nodes_around(points, 1)
         nearest = np.abs(self.points[around] - points[:, None]).argmin(axis=1)
         return np.asarray(around[np.arange(len(points)), nearest])
+
+    def edges_in(self, nodes: Mask) -> int:
+        """The number of open edges at these nodes, counted from both ends."""
+        return int(np.diff(self._graph.indptr)[nodes].sum())
 
     def neighbours(self, node: int) -> list[int]:
         graph = self._graph
@@ -158,25 +165,25 @@ class Lattice:
     @cached_property
     def _clear(self) -> Mask:
         """[direction, node]: whether the disc can sweep along the edge."""
-        fits, shape = self.space.fits, (len(self.rows), len(self.columns))
-        free = self.free.reshape(shape)
+        roomy, shape = self.frame.roomy, (len(self.rows), len(self.columns))
+        on_rows, on_columns = roomy[self.rows], roomy[:, self.columns]
+        on_nodes = on_rows[:, self.columns]
         clear = np.zeros((len(self._offsets), *shape), bool)
-        # Along a row or a column, a disc is nearest to any square on some pixel's centre.
-        clear[0, :, :-1] = (
-            np.logical_and.reduceat(fits[self.rows], self.columns, axis=1)[:, :-1] & free[:, 1:]
-        )
-        clear[1, :-1] = np.logical_and.reduceat(fits[:, self.columns], self.rows, axis=0)[:-1] & free[1:]
-        flat = clear.reshape(len(self._offsets), -1)
+        clear[0, :, :-1] = np.logical_and.reduceat(on_rows, self.columns, axis=1)[:, :-1] & on_nodes[:, 1:]
+        clear[1, :-1] = np.logical_and.reduceat(on_columns, self.rows, axis=0)[:-1] & on_nodes[1:]
         if self.rules.connectivity == 8:
-            roomy = np.logical_and.reduceat(
-                np.logical_and.reduceat(fits, self.columns, axis=1), self.rows, axis=0
+            cells = np.logical_and.reduceat(
+                np.logical_and.reduceat(roomy, self.columns, axis=1), self.rows, axis=0
             )
-            roomy = roomy[:-1, :-1] & clear[0, 1:, :-1] & clear[1, :-1, 1:]
-            clear[2, :-1, :-1] = clear[3, :-1, 1:] = roomy
-            for direction, nodes in list(enumerate(self._joinable()))[2:]:
-                tight = nodes[~flat[direction, nodes]]
-                ends = self.points[tight + self._offsets[direction]]
-                flat[direction, tight] = self.space.is_clear(self.points[tight], ends)
+            clear[2, :-1, :-1] = clear[3, :-1, 1:] = cells[:-1, :-1] & clear[0, 1:, :-1] & clear[1, :-1, 1:]
+        flat = clear.reshape(len(self._offsets), -1)
+        # The rest are measured. But along the map's own rows and columns the pixels have said it all, as
+        # there a disc is nearest to any square on some pixel's centre.
+        settled = 2 if roomy is self.space.fits else 0
+        for direction, nodes in list(enumerate(self._joinable()))[settled:]:
+            tight = nodes[~flat[direction, nodes]]
+            ends = self.points[tight + self._offsets[direction]]
+            flat[direction, tight] = self.space.is_clear(self.points[tight], ends)
         return flat
 
     def _joinable(self) -> Iterator[Ints]:

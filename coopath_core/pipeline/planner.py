@@ -241,7 +241,7 @@ def _finished(
     steps = len(plan.paths[0]) if plan.paths else 1
     cells = np.fromiter(chain.from_iterable(chain.from_iterable(plan.paths)), np.intp).reshape(-1, steps, 2)
     poses = timed_poses(ends, legs, cells)
-    step_duration = round(legs.lattice.step_length * space.map.resolution / settings.max_speed, 14)
+    step_duration = round(legs.lattice.step_length * space.map.resolution / settings.max_speed, 12)
     if flaw := find_flaw(
         space.map, tasks, settings, poses, step_duration, obstacles=obstacles, blocked=space.blocked
     ):

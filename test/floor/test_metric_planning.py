@@ -7,7 +7,8 @@ import time
 
 import numpy as np
 import pytest
-from floor_scenes import assert_sound, cluttered, hall, huddle, plan_first, task, two_rooms
+from floor_scenes import assert_sound, carve, cluttered, hall, huddle, plan_first, task, two_rooms
+from scipy import ndimage
 
 from coopath_core import SOLVERS, ErrorCode, InvalidInput, Status
 from coopath_core.floor import OccupancyMap, Pose
@@ -90,6 +91,16 @@ def test_dependencies_order_the_robots_at_the_door():
 def test_step_duration_is_the_longest_edge_at_full_speed():
     plan = plan_first(hall(12, 9), CROSSING, PlannerSettings(max_speed=1.1))
     assert plan.step_duration == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("degrees", "connectivity"), [(3, 4), (-24, 4), (45, 4), (17, 8)])
+def test_narrow_aisles_askew_to_the_pixels(degrees, connectivity):
+    lanes = [(x, 0.5, x + 0.8, 13.5) for x in (1, 3.2, 6)] + [(1, y, 6.8, y + 0.8) for y in (0.5, 7, 12.7)]
+    occupancy_map = OccupancyMap(ndimage.rotate(carve(8, 14, *lanes).values, degrees, order=0, cval=-1), 0.05)
+    planner, settings = FleetPlanner(), PlannerSettings(connectivity=connectivity)
+    assert len(planner.prepare(occupancy_map, settings).drivable_nodes()) > 50
+    tasks = planner.random_tasks(occupancy_map, 6, settings, separation=0.5)
+    assert_sound(occupancy_map, tasks, plan_first(occupancy_map, tasks, settings, planner), settings)
 
 
 def test_far_from_the_frame_origin():
