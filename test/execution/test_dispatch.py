@@ -108,10 +108,11 @@ def test_the_same_goal_after_arrival_is_reached_again_with_its_heading():
         assert scene.dispatcher.status("a").goals_reached == count
 
 
-def test_a_cancelled_goal_stops_the_robot_early():
+@pytest.mark.parametrize("seconds", [0.25, 2], ids=["while planning", "while driving"])
+def test_a_cancelled_goal_stops_the_robot_early(seconds):
     scene = Scene(HALL, {"a": at(0, 0)})
     scene.send(a=at(11, 0))
-    scene.run(2)
+    scene.run(seconds)
     scene.send(a=None)
     scene.run(40)
     assert scene.state("a") is RobotState.IDLE

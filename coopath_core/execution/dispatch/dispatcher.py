@@ -250,7 +250,7 @@ class Dispatcher:
         near = [
             (other, one, two)
             for other in self._robots.values()
-            if other is not robot and other.has_pose
+            if abs(other.position - middle) < reach + other.reach and other is not robot and other.has_pose
             for one, two in pairwise(other.space)
             if abs(one - middle) < reach + abs(two - one)
         ]

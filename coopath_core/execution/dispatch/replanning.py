@@ -136,7 +136,7 @@ class Replanner:
             asked, self._asked = self._asked, None
             self._adopt(plan, asked)
             self.problem, self._failures, self._most_new = "", 0, None
-            self._not_before = now + self.settings.replan_interval
+            self._not_before = now + (0.0 if self._put_some_off else self.settings.replan_interval)
             self._is_wanted |= self._put_some_off
             return True
         return False
@@ -159,6 +159,8 @@ class Replanner:
             robot.take_route(route, to_goal=same_trip and purpose is Purpose.GOAL)
             if same_trip and robot.trip and purpose is not Purpose.REST:
                 robot.trip.has_waiting_place = purpose is Purpose.WAIT_NEAR_GOAL
+            elif not same_trip and purpose is not Purpose.REST and then.target.point != then.start:
+                robot.destination = None  # the goal was withdrawn while the plan was made
 
     def take_failure(self, reason: str, faults: Sequence[Fault], now: float, *, searched: bool) -> None:
         """`searched` is False if the failure says nothing about whether the goals are possible."""

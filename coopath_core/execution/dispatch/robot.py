@@ -90,6 +90,8 @@ class Robot:
         self.trouble: RobotState | None = RobotState.NO_POSE
         self.start_refusal = Refusal()
         self.position = 0j
+        # No part of `space` is further than this from `position`.
+        self.reach = 0.0
         self._heading: float | None = None
         self._heard_at = -math.inf
         self._space_when_last_heard: list[complex] = []
@@ -115,13 +117,16 @@ class Robot:
         """Follow the robot along its stretch. Returns False if it turned up somewhere else."""
         known = self.has_pose
         self.position, self._heading, self._heard_at = complex(pose.x, pose.y), pose.yaw, now
-        if not known or self.stretch.track(self.position) > settings.path_tolerance:
+        off_path = self.stretch.track(self.position)
+        if not known or off_path > settings.path_tolerance:
             self._strayed_at = now if known else -math.inf
             self.start_afresh()
             return False
+        length_left = self.stretch.length_left
+        self.reach = off_path + length_left
         if abs(self.position - self._progress_position) > _PROGRESS:
             self._progress_position, self._progress_at = self.position, now
-        if self.stretch.is_done or self.stretch.length_left > settings.arrival_tolerance:
+        if self.stretch.is_done or length_left > settings.arrival_tolerance:
             self._near_end_since = None
         elif self._near_end_since is None:
             self._near_end_since = now
@@ -164,6 +169,7 @@ class Robot:
 
     def release_next_move(self) -> None:
         move = self.route.popleft()
+        self.reach += abs(move.point - self.stretch.end)
         self.stretch.extend(move.point, move.completes)
         self.has_news, self._near_end_since = True, None
         if self.trip and self.trip.moves_left:
