@@ -72,9 +72,11 @@ def run_node(make_node: Callable[[], Node], args: list[str] | None = None) -> in
     rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = make_node()
+        executor = SingleThreadedExecutor()
         try:
-            _spin(node, stop)
+            _spin(node, executor, stop)
         finally:
+            executor.shutdown(timeout_sec=0)  # callbacks that await an answer never end by themselves
             node.destroy_node()
     except InvalidInput as error:
         print(f"error: {error}", file=sys.stderr)
@@ -84,8 +86,7 @@ def run_node(make_node: Callable[[], Node], args: list[str] | None = None) -> in
     return 0
 
 
-def _spin(node: Node, stop: threading.Event) -> None:
-    executor = SingleThreadedExecutor()
+def _spin(node: Node, executor: SingleThreadedExecutor, stop: threading.Event) -> None:
     executor.add_node(node)
     steady_timer(node, _SIGNAL_CHECK_PERIOD, lambda: None)  # Python handles signals only between waits
     while not stop.is_set() and rclpy.ok():

@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 from contextlib import contextmanager
 from importlib.util import find_spec
 
@@ -40,3 +42,11 @@ def module_ros(tmp_path_factory):
     """As `ros`, for tests that share their nodes."""
     with _ros(tmp_path_factory) as harness:
         yield harness
+
+
+@pytest.fixture
+def launch(ros):
+    """Starts one of the launch files under the real `ros2 launch`."""
+    if not shutil.which("ros2") or subprocess.run(["ros2", "pkg", "prefix", "coopath_ros"]).returncode:
+        pytest.skip("needs the ros2 command, which PyPI lacks, and coopath_ros built by colcon")
+    return lambda *arguments: ros.run(["ros2", "launch", "coopath_ros", *arguments])

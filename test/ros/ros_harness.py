@@ -1,5 +1,6 @@
 """Drives real nodes, each in its own process, over real DDS on loopback."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -113,3 +114,9 @@ class Ros:
         self.node.destroy_node()
         self._context.try_shutdown()
         assert "Traceback" not in self.logs(), self.logs()
+
+
+def ctrl_c(launched):
+    os.killpg(launched.process.pid, signal.SIGINT)
+    assert launched.process.wait(60) == 0
+    assert "finished cleanly" in launched.log and "has died" not in launched.log, launched.log

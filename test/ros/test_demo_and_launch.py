@@ -1,14 +1,10 @@
-import os
-import shutil
-import signal
-import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from nav_msgs.msg import Path as PathMessage
 from PIL import Image
 from rcl_interfaces.srv import GetParameters
+from ros_harness import ctrl_c
 
 from coopath_core.formats import read_map_server, read_tasks
 from coopath_ros.demo.warehouse import warehouse_map, warehouse_tasks, write_example
@@ -41,19 +37,6 @@ def test_the_example_files_are_the_demo_warehouse(tmp_path):
     for folder in (EXAMPLES, tmp_path):
         assert read_map_server(folder / "warehouse.yaml") == warehouse_map()
         assert read_tasks(folder / "tasks.yaml") == warehouse_tasks()
-
-
-@pytest.fixture
-def launch(ros):
-    if not shutil.which("ros2") or subprocess.run(["ros2", "pkg", "prefix", "coopath_ros"]).returncode:
-        pytest.skip("needs the ros2 command, which PyPI lacks, and coopath_ros built by colcon")
-    return lambda *arguments: ros.run(["ros2", "launch", "coopath_ros", *arguments])
-
-
-def ctrl_c(launched):
-    os.killpg(launched.process.pid, signal.SIGINT)
-    assert launched.process.wait(60) == 0
-    assert "finished cleanly" in launched.log and "has died" not in launched.log, launched.log
 
 
 def test_launch_arguments_override_the_parameter_file(ros, launch, tmp_path):
