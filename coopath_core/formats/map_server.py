@@ -16,6 +16,7 @@ from coopath_core.floor.occupancy import FREE, OCCUPIED, UNKNOWN, Mask, Occupanc
 from coopath_core.floor.tasks import Pose
 from coopath_core.formats.entries import Entry
 from coopath_core.formats.files import FilePath, file_error, os_reason
+from coopath_core.formats.pgm import read_pgm
 from coopath_core.formats.syntax import read_yaml
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 
@@ -84,6 +85,8 @@ def _read_image(entry: Entry) -> _Shades:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow warns of sizes that are within the limit here
+            if grey := read_pgm(path):
+                return _Shades(*grey, None)
             with Image.open(path, formats=_IMAGE_FORMATS) as image:
                 check_map_size(*image.size)
                 return _shades(image)

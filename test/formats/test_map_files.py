@@ -54,6 +54,8 @@ def test_sixteen_bits_ascii_and_one_bit(load):
         == TRINARY
     )
     assert load(b"P2 3 1 10\n0 5 10", "map.pgm").values.tolist() == [[100, -1, 0]]
+    assert load(b"P5 3 1 1023\r\n\x00\x00\x02\x00\x03\xff", "map.pgm").values.tolist() == [[100, -1, 0]]
+    assert load(b"P5 3 1 100\n\x0a\x32\x64", "map.pgm").values.tolist() == [[100, -1, 0]]
     assert load(Image.fromarray(np.array([[True, False]]))).values.tolist() == [[0, 100]]
 
 
@@ -107,9 +109,13 @@ def test_errors_name_the_file_the_line_and_the_cause(load, keys, message):
         load(Image.fromarray(GREYS), **keys)
 
 
-def test_truncated_image(load):
+@pytest.mark.parametrize(
+    "content",
+    [b"P5 100 100 255\n" + bytes(50), b"P2 2 1 9 1 10", b"P2 2 1 9 1 x", b"P5 2", b"P5 1 1 0 0", b"GIF"],
+)
+def test_damaged_image(load, content):
     with pytest.raises(InvalidInput, match="not a readable"):
-        load(b"P5 100 100 255\n" + bytes(50), "map.pgm")
+        load(content, "map.pgm")
 
 
 def png_header(side):

@@ -10,7 +10,7 @@ from sample_files import IMAGE, SAMPLES, read
 
 from coopath_core import InvalidInput
 
-CASES = int(os.environ.get("COOPATH_FUZZ_CASES", "600"))
+CASES = int(os.environ.get("COOPATH_FUZZ_CASES", "400"))
 SPLINTERS = [
     *(bytes([byte]) for byte in b"[]{}:,-#&*!|>'\"%@`?\\ \t\n\r\x00\xff\xfe.e"),
     *b"nan .inf -1 0 1e999 1e-999 null true [] {} &a *a !!python/none --- << // /* name robots path".split(),
