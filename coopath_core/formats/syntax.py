@@ -13,11 +13,12 @@ from coopath_core.formats.files import MEGABYTE, FilePath, file_error, read_text
 from coopath_core.problem.errors import ErrorCode
 
 MAX_YAML_BYTES = 16 * MEGABYTE
-MAX_YAML_VALUES = 500_000
+MAX_YAML_VALUES = 300_000
 MAX_JSON_BYTES = 256 * MEGABYTE
 MAX_JSON_VALUES = 30_000_000
 MAX_NESTING = 20
 
+_TOO_DEEP = f"is nested more than {MAX_NESTING} deep"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INDENT = re.compile(r"^[ \t\xa0]*[\t\xa0]|(?<=[:,-])[\t\xa0]+", re.MULTILINE)
 # Strings are matched too, to the end of the line if left open, so that nothing in them is touched.
@@ -36,6 +37,8 @@ def read_yaml(path: FilePath) -> Entry:
         documents = [document for document in _documents(path, text) if document.value != ""]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
+        if "nesting" in str(error.problem):  # the scanner looks ahead, and may meet its own limit first
+            raise file_error(path, _TOO_DEEP, line, ErrorCode.TOO_LARGE) from error
         context = (
             f" ({error.context} from line {error.context_mark.line + 1})"
             if error.context and error.context_mark
@@ -71,9 +74,7 @@ def _documents(path: FilePath, text: str) -> list[Located]:
             if isinstance(value, list):
                 open_lists.append(value)
                 if len(open_lists) > MAX_NESTING + 1:
-                    raise file_error(
-                        path, f"is nested more than {MAX_NESTING} deep", line, ErrorCode.TOO_LARGE
-                    )
+                    raise file_error(path, _TOO_DEEP, line, ErrorCode.TOO_LARGE)
         elif isinstance(event, yaml.CollectionEndEvent):
             closed: list[Any] = open_lists.pop()
             if isinstance(closed, Pairs):

@@ -64,7 +64,10 @@ class FleetPlanner:
         self._finishes: deque[tuple[float, float]] = deque([_NOMINAL_FINISH] * 2, maxlen=8)
 
     def prepare(self, occupancy_map: OccupancyMap, settings: PlannerSettings = _DEFAULTS) -> Lattice:
-        """Build the lattice now, so that no request's deadline has to pay for it."""
+        """Build the lattice now, so that no request's deadline has to pay for it.
+
+        Of the result, only `drivable_nodes()` is public.
+        """
         key = (
             occupancy_map,
             (settings.occupied_threshold, settings.unknown_is_free, settings.map_type),

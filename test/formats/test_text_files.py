@@ -148,6 +148,7 @@ def test_missing_empty_binary_and_oversized_files(tmp_path, name):
     ("name", "content"),
     [
         pytest.param("tasks.yaml", "robots: " + "[" * 20 + "]" * 20, id="nested YAML"),
+        pytest.param("tasks.yaml", "[" * 100_000, id="endless YAML"),
         pytest.param("plan.json", "[" * 1_000_000, id="nested JSON"),
         pytest.param(
             "tasks.yaml", "robots: [&a {name: a, start: [1, 1]}" + ", *a" * 10_000 + "]", id="fleet"
