@@ -25,6 +25,9 @@ class BitPlanner(Reservations):
     def __init__(self, fleet: Fleet, paths: Iterable[Path] = ()) -> None:
         super().__init__(fleet, paths)
         self._saved = (self.free, self.edges)
+        self._due = [UNLIMITED] * fleet.graph.size
+        for goal, trip in zip(fleet.goals, fleet.trips):
+            self._due[goal] = trip
         self._starts = reduce(or_, (1 << start for start in fleet.starts), 0)
 
     def checkpoint(self) -> None:
@@ -105,17 +108,47 @@ class BitPlanner(Reservations):
                 cell = path[step] = min(
                     predecessors(fleet, cell, layers[step], now), key=fleet.distances[robot].__getitem__
                 )
+        due = self._due
         while step:
-            layer = layers[step - 1]
-            if not layer >> cell & 1:
-                now_step = step if step < horizon else horizon
-                for offset, axis, to_bit in orders[salt + step & ORDER_MASK][exits[cell]]:
-                    if layer >> cell + offset & 1 and edges[axis][now_step] >> cell + to_bit & 1:
-                        cell += offset
-                        break
+            now_step = step if step < horizon else horizon
             step -= 1
+            layer = layers[step]
+            if not layer >> cell & 1:
+                after = cell
+                for offset, axis, to_bit in orders[salt + step & ORDER_MASK][exits[after]]:
+                    if layer >> after + offset & 1 and edges[axis][now_step] >> after + to_bit & 1:
+                        cell = after + offset
+                        # Crossing a goal whose robot could be there already would keep that robot waiting.
+                        if due[cell] > step:
+                            break
             path[step] = cell
         return path
+
+    def lone_obstacles(self, robot: int, path: Path, arrival: int) -> list[tuple[int, CellSet]]:
+        """The (step, cells) at which one other robot is all that keeps this one, now on `path`, from
+        reaching its goal at `arrival`: where a search from the start and one from the goal nearly meet.
+        """
+        fleet, graph = self.fleet, self.fleet.graph
+        self.checkpoint()
+        self.remove(path)
+        room = list(islice(self.standing_room(), arrival + 1))
+        edges = list(islice(self.open_edges(), arrival + 1))
+        self.roll_back()
+        fleet.budget.spend(10 + 3 * arrival * graph.spread_work)
+        spread, everywhere = graph.spread, graph.edges
+        reach = 1 << fleet.starts[robot]
+        forward = [reach]
+        for step in range(1, arrival):
+            reach = spread(reach, edges[step]) & room[step]
+            forward.append(reach)
+        found = []
+        back = 1 << fleet.goals[robot]
+        for step in range(arrival, 0, -1):
+            # `back` holds the cells at this step from which the rest of the way is clear.
+            if meeting := spread(forward[step - 1], everywhere) & back:
+                found.append((step, meeting))
+            back = spread(back & room[step] if step < arrival else back, edges[step])
+        return found
 
 
 def predecessors(fleet: Fleet, cell: int, layer: CellSet, edges: Edges) -> Iterator[int]:

@@ -45,6 +45,7 @@ class Budget:
     ) -> None:
         self.started = monotonic()
         self.work = 0
+        self.stopped = False  # once true, nothing needs tidying up
         self.memory_left = memory_bytes
         self._memory_cap = memory_bytes
         self._deadline = self._stop_at = self.started + seconds
@@ -55,6 +56,10 @@ class Budget:
     def elapsed(self) -> float:
         return monotonic() - self.started
 
+    def share_used(self) -> float:
+        """How much of the time or of the work limit has gone, from 0 to 1."""
+        return max(self.elapsed() / (self._deadline - self.started + 1e-9), self.work / (self._work_limit + 1))
+
     def keep_back(self, seconds: float) -> None:
         """Stop this long before the deadline, to leave time for handing the plan over."""
         self._stop_at = self._deadline - seconds
@@ -63,9 +68,11 @@ class Budget:
         """Raise if cancelled, or if fewer than `needing` seconds are left."""
         now = monotonic() + needing
         if now >= self._next_poll:
-            if self._cancel is not None and self._cancel():
+            cancelled = self._cancel is not None and self._cancel()
+            self.stopped = cancelled or now >= self._stop_at
+            if cancelled:
                 raise Stopped(Status.CANCELLED, "the request was cancelled")
-            if now >= self._stop_at:
+            if self.stopped:
                 raise Stopped(Status.TIMEOUT, "the deadline was reached")
             self._next_poll = min(now - needing + _CANCEL_POLL_SECONDS, self._stop_at)
 

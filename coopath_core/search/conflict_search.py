@@ -74,7 +74,7 @@ class ConflictSearch:
                     self._push(child, bound)
             return None
         finally:
-            for robot in self._limits:
+            for robot in () if self._fleet.budget.stopped else self._limits:
                 self._traffic.assign(robot, None)
 
     def _queue_root(self) -> None:

@@ -7,7 +7,7 @@ from operator import and_
 
 from coopath_core.search.bit_search import predecessors
 from coopath_core.search.fleet import Fleet, trimmed
-from coopath_core.search.graph import ORDER_MASK, CellSet, Edges, Path
+from coopath_core.search.graph import ORDER_MASK, CellSet, Edges, Path, members
 from coopath_core.search.reservations import Reservations
 
 # The cells at one step, by the cost spent in getting there. Under sum of costs that is the step
@@ -199,7 +199,7 @@ def _search_pair(fleet: Fleet, first: Corridor, second: Corridor) -> bool:
     if not close:
         return True
     tried: dict[tuple[int, int], CellSet] = {}
-    pending = [(close[0], cell, other[close[0]] & ~(1 << cell)) for cell in _members(own[close[0]])]
+    pending = [(close[0], cell, other[close[0]] & ~(1 << cell)) for cell in members(own[close[0]])]
     while pending:
         step, cell, partners = pending.pop()
         if step > close[-1]:
@@ -231,11 +231,3 @@ def _search_pair(fleet: Fleet, first: Corridor, second: Corridor) -> bool:
                 options.append((step, target, left & ~(known | bit)))
         pending += sorted(options, key=lambda option: option[2].bit_count())
     return False
-
-
-def _members(cells: CellSet) -> list[int]:
-    members = []
-    while cells:
-        members.append(cells.bit_length() - 1)
-        cells ^= 1 << members[-1]
-    return members

@@ -62,7 +62,7 @@ class Graph:
         self.edges: Edges = tuple(_as_set(plane) for plane in self.open_edges)
         self.coordinates = _Coordinates(self.stride)
         self.set_bytes = self.size // 7 + 32
-        self.spread_work = len(self.offsets) * (2000 + self.size) // 4000  # to move one set one step
+        self.spread_work = 1 + len(self.offsets) * (1200 + self.size) // 7000 + self.diagonal  # to move one set one step
 
         exits = np.zeros(self.size, dtype=np.uint8)
         self.directions: list[tuple[int, Move]] = []
@@ -150,6 +150,14 @@ class Graph:
             if upper - lower in self.offsets:
                 planes[self.offsets.index(upper - lower)][lower] = False
         return planes
+
+
+def members(cells: CellSet) -> list[int]:
+    found = []
+    while cells:
+        found.append(cells.bit_length() - 1)
+        cells ^= 1 << found[-1]
+    return found
 
 
 def _as_set(cells: NDArray[np.bool_]) -> CellSet:

@@ -23,6 +23,7 @@ class Reservations:
         self.free: list[CellSet] = [fleet.graph.cells] * 2
         self.edges: list[list[CellSet]] = [[passable] * 2 for passable in fleet.graph.edges]
         for path in paths:
+            fleet.budget.check_clock()
             self.add(path)
 
     @property
@@ -90,5 +91,6 @@ class Reservations:
                 if source != target:
                     for axis, edge in graph.edges_closed_by(source, target):
                         self.edges[axis][step] ^= 1 << edge
+        self.fleet.budget.work += len(free) * (2 + graph.spread_work) // 16
         parked = 1 << path[-1]
         free[len(path) :] = [cells ^ parked for cells in free[len(path) :]]

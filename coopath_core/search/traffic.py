@@ -27,6 +27,7 @@ class Traffic(Reservations):
         old = self.paths[robot]
         if path is old:
             return
+        self.fleet.budget.check_clock()
         if old is not None:
             self.remove(old)
         self.paths[robot] = None

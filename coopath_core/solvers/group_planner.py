@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import cycle, repeat
 
 from coopath_core.search.bit_search import UNLIMITED, fewest_conflicts_path
 from coopath_core.search.configurations import ConfigurationSearch
@@ -19,6 +20,7 @@ _TURN_WORK = 20_000
 _FEW_JOINT_STATES = 50_000
 _REROUTE_WORK_PER_ROBOT = 2000
 _ORDERS_TO_TRY = 4
+_LARGEST_MAP_TO_KEEP_CORRIDORS = 4000
 
 
 class GroupPlanner:
@@ -28,47 +30,34 @@ class GroupPlanner:
         self._fleet, self._traffic, self._options = fleet, traffic, options
         self._plain = options.joint_search != "auto"
         self._nobody = Reservations(fleet)
+        self._kept_limits: dict[int, Limits] = {}
         self.proven_cost = 0  # the least that the group last given to `cheapest` can cost
 
     def cheapest(self, robots: Sequence[int]) -> list[Path] | None:
         """Optimal paths, or None if the group has none."""
-        fleet = self._fleet
         self.proven_cost = 0
-        searches: list[tuple[JointSearch | ConflictSearch, int]] = []
-        if not self._plain:
-            limits = {robot: Limits.avoiding(self._nobody) for robot in robots}
-            searches.append((ConflictSearch(fleet, limits, self._traffic), _TURN_WORK))
-            if len(robots) == 1:
-                return searches[0][0].run()
-        # Branching on conflicts is far faster on open floor, but only joint search copes with tight
-        # puzzles and proves that there is no plan. So they take turns.
-        room = int(fleet.graph.component_sizes[fleet.graph.component[fleet.starts[robots[0]]]])
-        cramped = room ** len(robots) <= _FEW_JOINT_STATES or room <= 4 * len(robots)
-        if self._plain:
-            searches.append((self._joint(robots, self._nobody), UNLIMITED))
-        elif cramped:
-            # Without the avoidance table, states do not differ by step.
-            joint = JointSearch(fleet, robots, self._variant(), avoid=self._nobody, illegal=self._nobody)
-            searches = [(searches[0][0], _TURN_WORK // 8), (joint, _TURN_WORK)]
+        if len(robots) == 1 and not self._plain:
+            return self._alone(robots[0], self._fleet.trips[robots[0]], self._unlimited(robots[0]))
+        turns = self._turns(robots)
         while True:
-            for search, work in searches:
-                try:
-                    with fleet.budget.allowance(work):
-                        return search.run()
-                finally:
-                    self.proven_cost = max(self.proven_cost, search.lower_bound)
-            if len(searches) == 1 and not self._plain:
-                joint = JointSearch(fleet, robots, self._variant(), avoid=self._nobody, illegal=self._nobody)
-                searches.append((joint, 2 * _TURN_WORK // len(robots) ** 2))
+            search, work = next(turns)
+            try:
+                with self._fleet.budget.allowance(work):
+                    return search.run()
+            finally:
+                self.proven_cost = max(self.proven_cost, search.lower_bound)
 
     def as_cheap(self, robots: Sequence[int], cost: int, illegal: Reservations) -> list[Path] | None:
         """Paths that keep clear of `illegal` and cost no more than `cost`, if any are found."""
+        fleet = self._fleet
         if self._plain:
             return self._joint(robots, illegal, cost_limit=cost).run()
         limits = {robot: Limits.avoiding(illegal) for robot in robots}
+        if len(robots) == 1:
+            return self._alone(robots[0], cost, limits[robots[0]])
         # Giving up is safe: the groups are merged instead.
-        with self._fleet.budget.allowance(_REROUTE_WORK_PER_ROBOT * len(robots) * self._fleet.graph.spread_work):
-            return ConflictSearch(self._fleet, limits, self._traffic, cost).run()
+        with fleet.budget.allowance(_REROUTE_WORK_PER_ROBOT * len(robots) * fleet.graph.spread_work):
+            return ConflictSearch(fleet, limits, self._traffic, cost).run()
         return None
 
     def detour(self, robot: int, illegal: Reservations) -> Path | None:
@@ -98,6 +87,35 @@ class GroupPlanner:
         with self._fleet.budget.allowance(_TURN_WORK):
             return self._joint(robots, self._nobody, loose=True).run()
         return ConfigurationSearch(self._fleet, robots).run()
+
+    def _turns(self, robots: Sequence[int]) -> Iterator[tuple[JointSearch | ConflictSearch, int]]:
+        """Branching on conflicts is far faster on open floor, but only joint search copes with tight
+        puzzles and proves that there is no plan. So they take turns: each search, and its work.
+        """
+        fleet, graph = self._fleet, self._fleet.graph
+        if self._plain:
+            yield from repeat((self._joint(robots, self._nobody), UNLIMITED))
+        branching = ConflictSearch(fleet, {robot: self._unlimited(robot) for robot in robots}, self._traffic)
+        room = int(graph.component_sizes[graph.component[fleet.starts[robots[0]]]])
+        cramped = room <= 4 * len(robots) or room ** min(len(robots), 8) <= _FEW_JOINT_STATES
+        branching_turn = (branching, _TURN_WORK // 8 if cramped else _TURN_WORK)
+        yield branching_turn
+        # Without the avoidance table, states do not differ by step.
+        joint = JointSearch(fleet, robots, self._variant(), avoid=self._nobody, illegal=self._nobody)
+        yield from cycle([(joint, _TURN_WORK if cramped else 2 * _TURN_WORK // len(robots) ** 2), branching_turn])
+
+    def _alone(self, robot: int, cost: int, limits: Limits) -> list[Path] | None:
+        self._fleet.budget.spend(0)
+        corridor = limits.corridor(self._fleet, robot, cost)
+        return None if corridor is None else [corridor.best_path(self._traffic)]
+
+    def _unlimited(self, robot: int) -> Limits:
+        """Kept, because the corridors in it and what is known of their pairs serve each larger group again."""
+        if self._fleet.graph.size > _LARGEST_MAP_TO_KEEP_CORRIDORS:
+            return Limits.avoiding(self._nobody)
+        if robot not in self._kept_limits:
+            self._kept_limits[robot] = Limits.avoiding(self._nobody)
+        return self._kept_limits[robot]
 
     def _variant(self, *, loose: bool = False) -> JointVariant:
         options = self._options

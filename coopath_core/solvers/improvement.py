@@ -1,18 +1,40 @@
-"""Large-neighbourhood search: take a few robots out of the plan, plan them again, keep what is no worse."""
+"""Large-neighbourhood search: take a few robots out of the plan and plan them again.
+
+The kinds and sizes of neighbourhood are drawn in proportion to what each has lately gained for its
+work. Slightly worse plans are accepted now and then, less often as the deadline nears.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from itertools import accumulate
+from dataclasses import dataclass
+from functools import partial
 
+from coopath_core.search.bit_search import BitPlanner
 from coopath_core.search.fleet import Fleet
-from coopath_core.search.graph import ORDER_MASK, Path
+from coopath_core.search.graph import Path
 from coopath_core.search.owners import Owners
 from coopath_core.solvers.first_plan import PathPlanner
+from coopath_core.solvers.neighbourhoods import Neighbourhoods
 from coopath_core.solvers.progress import Progress
 
+_BATCH = 16  # trials between updates of the odds
 _MEMORY = 0.98
-_LEAST_SHARE = 0.03
+_LEAST_ODDS = 0.05  # relative to the best kind, so that none is ever ruled out
+# The robots still to be planned are expected to keep this share of their delay. Counting on
+# that ends hopeless trials early.
+_EXPECTED_DELAY_KEPT = 0.6
+_HOTTEST = 4.5
+_LONGEST_COOLING_WORK = 5_000_000
+
+
+@dataclass
+class _Kind:
+    choose: Callable[[int, int], list[int]]
+    size: int
+    gain: float = 1.0
+    work: float = 100.0
 
 
 class Improvement:
@@ -20,82 +42,64 @@ class Improvement:
         self._fleet, self._progress, self._planner = fleet, progress, planner
         self.paths = paths
         self._delays = [fleet.cost(path) - trip for path, trip in zip(paths, fleet.trips)]
-        self.cost = sum(self._delays) + sum(fleet.trips)
+        self._cost = sum(self._delays) + sum(fleet.trips)
         self._owners = Owners(fleet)
         self._owners.replace(enumerate(paths))
-        self._queue: list[int] = []
-        self._kinds: list[tuple[Callable[[int, int], list[int]], int]] = [
-            (self._blockers, 1), (self._blockers, 2), (self._blockers, 4), (self._blockers, 8),
-        ]
-        self._gains = [1.0] * len(self._kinds)
-        self._efforts = [1.0] * len(self._kinds)
+        around = Neighbourhoods(fleet, paths, self._owners)
+        self._kinds = [_Kind(around.blockers, size) for size in (1, 2, 4, 7)] + [_Kind(around.bystanders, 4)]
+        if isinstance(planner, BitPlanner):
+            self._kinds += [_Kind(partial(around.culprits, planner), size) for size in (2, 4)]
 
     def run(self, work: int) -> None:
-        fleet, budget = self._fleet, self._fleet.budget
+        fleet, budget, dice = self._fleet, self._fleet.budget, self._fleet.dice
         until = budget.work + work
         while budget.work < until and not self._progress.is_optimal:
-            rates = [gain / effort for gain, effort in zip(self._gains, self._efforts)]
-            floor = max(rates) * _LEAST_SHARE + 1e-12
-            (kind,) = fleet.dice.choices(range(len(rates)), [rate + floor for rate in rates])
-            choose, size = self._kinds[kind]
-            before = budget.work
-            gain = self._replan(choose(self._delayed_robot(), size))
-            self._gains[kind] = self._gains[kind] * _MEMORY + gain
-            self._efforts[kind] = self._efforts[kind] * _MEMORY + budget.work - before
+            rates = [kind.gain / kind.work for kind in self._kinds]
+            least = max(rates) * _LEAST_ODDS + 1e-12
+            kinds = dice.choices(self._kinds, [rate + least for rate in rates], k=_BATCH)
+            robots = dice.choices(fleet.robots, list(map(math.sqrt, self._delays)), k=_BATCH)
+            temperature = self._temperature()
+            budget.work += 10 + len(fleet.robots) // 10
+            for kind, robot in zip(kinds, robots):
+                if self._delays[robot]:
+                    before = budget.work
+                    tolerance = 0
+                    while dice.random() * (1 + temperature) < temperature:
+                        tolerance += 1
+                    gain = self._replan(kind.choose(robot, kind.size), tolerance)
+                    kind.gain = kind.gain * _MEMORY + max(gain, 0)
+                    kind.work = kind.work * _MEMORY + budget.work - before
 
-    def _delayed_robot(self) -> int:
-        if not self._queue:
-            self._queue = self._fleet.dice.choices(self._fleet.robots, cum_weights=list(accumulate(self._delays)), k=16)
-        return self._queue.pop()
+    def _temperature(self) -> float:
+        """The mean loss that a trial may bring."""
+        budget = self._fleet.budget
+        cooled = max(budget.share_used(), budget.work % _LONGEST_COOLING_WORK / _LONGEST_COOLING_WORK)
+        return _HOTTEST * max(0.0, 0.9 - cooled)
 
-    def _blockers(self, robot: int, size: int) -> list[int]:
-        fleet, owners, graph = self._fleet, self._owners, self._fleet.graph
-        chosen = {robot: None}
-        for _ in range(size):
-            if len(chosen) >= size:
-                break
-            walker = fleet.dice.choice(list(chosen))
-            path, distance = self.paths[walker], fleet.distances[walker]
-            step = fleet.dice.randrange(len(path)) if fleet.dice.random() < 0.5 else 0
-            cell = path[step]
-            found = []
-            salt = fleet.dice.getrandbits(8)
-            for remaining in range(distance[cell] - 1, -1, -1):
-                step += 1
-                for offset, _, _ in graph.random_orders[salt + step & ORDER_MASK][graph.exits[cell]]:
-                    if distance[cell + offset] == remaining:
-                        break
-                found += owners.blocking_move(cell, cell + offset, step)
-                cell += offset
-            fleet.budget.work += step
-            found = owners.visitors(cell, step)[::-1] + found
-            for other in found:
-                if len(chosen) < size:
-                    chosen[other] = None
-        rest = list(chosen)[1:]
-        fleet.dice.shuffle(rest)
-        return [robot, *rest]
-
-    def _replan(self, robots: list[int]) -> int:
-        fleet, planner = self._fleet, self._planner
+    def _replan(self, robots: list[int], tolerance: int) -> int:
+        """Plan the robots in this order; keep the result unless it loses more than `tolerance`."""
+        fleet, planner, delays = self._fleet, self._planner, self._delays
         planner.checkpoint()
         for robot in robots:
             planner.remove(self.paths[robot])
-        spare = sum(self._delays[robot] for robot in robots)
+        delay_to_come = sum(delays[robot] for robot in robots)
+        gain = delay_to_come
         found = []
         for robot in robots:
+            delay_to_come -= delays[robot]
+            spare = gain + tolerance - int(delay_to_come * _EXPECTED_DELAY_KEPT)
             path = planner.find_path(robot, fleet.trips[robot] + spare)
             if path is None:
                 planner.roll_back()
                 return 0
             planner.add(path)
             found.append(path)
-            spare -= fleet.cost(path) - fleet.trips[robot]
-        self._owners.replace(zip(robots, found))
+            gain -= fleet.cost(path) - fleet.trips[robot]
         for robot, path in zip(robots, found):
             self.paths[robot] = path
-            self._delays[robot] = fleet.cost(path) - fleet.trips[robot]
-        self.cost -= spare
-        if spare:
-            self._progress.offer(self.paths, self.cost)
-        return spare
+            delays[robot] = fleet.cost(path) - fleet.trips[robot]
+        self._cost -= gain
+        if gain > 0:
+            self._progress.offer(self.paths, self._cost)
+        self._owners.replace(zip(robots, found))
+        return gain

@@ -7,11 +7,12 @@ The algorithms differ only in what they do when the merged group would exceed th
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from coopath_core.search.bit_search import UNLIMITED
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
 from coopath_core.search.reservations import Reservations
@@ -22,6 +23,7 @@ from coopath_core.solvers.progress import Progress, Unsolvable
 
 # The thesis merges at the second conflict. Any finite number ends the loop, and a few more
 # tries avoid groups that no search could plan in time.
+_REROUTES_PER_PAIR = 2
 _DETOURS_PER_PAIR = 6
 
 
@@ -50,7 +52,10 @@ class IndependenceDetection:
             self._group_of = [Group(list(fleet.robots), sum(fleet.trips))] * len(fleet.robots)
         self._bound = sum(fleet.trips)
         self._conflicts: dict[tuple[int, int], None] = {}  # pairs of robots, oldest first
-        self._rerouted: Counter[frozenset[Group]] = Counter()
+        self._rivals: list[set[int]] = [set() for _ in fleet.robots]
+        self._auto = options.joint_search == "auto"
+        self._reroutes_per_pair = _REROUTES_PER_PAIR if self._auto else 1
+        self._meetings: Counter[frozenset[Group]] = Counter()
         self._detours: Counter[tuple[int, int]] = Counter()
 
     @property
@@ -82,38 +87,56 @@ class IndependenceDetection:
         self._plan_together([group], optimally=optimally)
 
     def resolve_conflicts(self, max_size: int, oversize: Oversize) -> None:
-        ignored: set[frozenset[Group]] = set()
+        ignored: set[tuple[int, int]] = set()
+        may_avoid = self._options.independence == "full"
         while (pair := self._next_conflict(ignored)) is not None:
             self._fleet.budget.spend(5)
             first, second = (self._group_of[robot] for robot in pair)
             both = frozenset((first, second))
             fits = len(first.robots) + len(second.robots) <= max_size
-            may_avoid = self._options.independence == "full"
-            if may_avoid and not self._rerouted[both] and (max_size > 1 or oversize is Oversize.IGNORE):
-                rerouted = self._reroute(first, second)
-                self._rerouted[both] += 1
-                if rerouted:
-                    continue
-            if not fits and oversize is Oversize.IGNORE:
-                ignored.add(both)
-            elif fits or not (may_avoid and self._detour(*pair)):
-                self._plan_together([first, second], optimally=fits)
+            patient = may_avoid and self._meetings[both] < self._reroutes_per_pair
+            # MGS1 never insists on the same cost.
+            if patient and max_size > 1 and self._reroute(first, second):
+                pass
+            elif fits:
+                self._plan_together([first, second], optimally=True, merge_only_if_dearer=patient and self._auto)
+            elif oversize is Oversize.IGNORE:
+                ignored.add(pair)
+            elif not (may_avoid and self._detour(*pair)):
+                self._plan_together([first, second], optimally=False)
+            self._meetings[both] += 1
 
-    def _next_conflict(self, ignored: set[frozenset[Group]]) -> tuple[int, int] | None:
-        group_of = self._group_of
-        self._fleet.budget.work += len(self._conflicts) // 2
-        pending = [(a, b) for a, b in self._conflicts if frozenset((group_of[a], group_of[b])) not in ignored]
-        return min(pending, key=lambda pair: sum(len(group_of[r].robots) for r in pair), default=None)
+    def shorten_detours(self) -> None:
+        """Later changes may have cleared the way of a robot that was sent round. Needs conflict-free paths."""
+        fleet = self._fleet
+        for robot in fleet.robots:
+            group = self._group_of[robot]
+            while self.cost(group) > group.bound and (cost := fleet.cost(*self.paths([robot]))) > fleet.trips[robot]:
+                with self._lifted([robot]) as keep:
+                    paths = self._planner.as_cheap([robot], cost - 1, self._traffic)
+                    if paths is None:
+                        break
+                    keep(paths)
+
+    def _next_conflict(self, ignored: set[tuple[int, int]]) -> tuple[int, int] | None:
+        """The oldest of the conflicts between the smallest groups."""
+        best, smallest, group_of = None, UNLIMITED, self._group_of
+        for pair in self._conflicts:
+            size = len(group_of[pair[0]].robots) + len(group_of[pair[1]].robots)
+            if size < smallest and pair not in ignored:
+                best, smallest = pair, size
+                if size == 2:
+                    break
+        return best
 
     def _reroute(self, first: Group, second: Group) -> bool:
         """Find either group other paths of the same cost, clear of the other group."""
         for group, other in sorted([(first, second), (second, first)], key=lambda way: len(way[0].robots)):
             cost, illegal = self.cost(group), Reservations(self._fleet, self.paths(other.robots))
-            with self._lifted(group.robots):
-                paths = self._planner.as_cheap(group.robots, cost, illegal)
-            if paths is not None:
-                self._adopt(group.robots, paths)
-                return True
+            with self._lifted(group.robots) as keep:
+                if (paths := self._planner.as_cheap(group.robots, cost, illegal)) is not None:
+                    keep(paths)
+                    return True
         return False
 
     def _detour(self, first: int, second: int) -> bool:
@@ -123,29 +146,29 @@ class IndependenceDetection:
         fleet, candidates = self._fleet, []
         for robot, other in ((first, second), (second, first)):
             mates = [mate for mate in self._group_of[robot].robots if mate != robot]
-            (old,) = self.paths([robot])
+            cost = fleet.cost(*self.paths([robot]))
+            # The other robot may well conflict with the mates too.
             illegal = Traffic(fleet) if mates else Reservations(fleet)
             for path in self.paths([other, *mates]):
                 illegal.add(path)
             with self._lifted([robot]):
-                detour = self._planner.detour(robot, illegal)
-                if detour is not None:
+                if (detour := self._planner.detour(robot, illegal)) is not None:
                     self._traffic.assign(robot, detour)
                     conflicts = len(self._traffic.conflicts_of(robot))
-                    candidates.append((conflicts, fleet.cost(detour) - fleet.cost(old), robot, detour))
+                    candidates.append((conflicts, fleet.cost(detour) - cost, robot, detour))
         self._detours[first, second] += 1
         if not candidates:
             return False
-        # When the same two meet again, the better detour has evidently led in a circle.
+        # When the same two keep meeting, the better detour has evidently led in a circle.
         *_, robot, path = min(candidates) if self._detours[first, second] < 3 else fleet.dice.choice(candidates)
         self._adopt([robot], [path])
         return True
 
-    def _plan_together(self, parts: list[Group], *, optimally: bool) -> None:
+    def _plan_together(self, parts: list[Group], *, optimally: bool, merge_only_if_dearer: bool = False) -> None:
         robots = [robot for part in parts for robot in part.robots]
         known = sum(part.bound for part in parts)
         self._fleet.largest_group = max(self._fleet.largest_group, tuple(sorted(robots)), key=len)
-        with self._lifted(robots):
+        with self._lifted(robots) as keep:
             if not optimally:
                 paths = self._planner.any_paths(robots)
             else:
@@ -153,34 +176,44 @@ class IndependenceDetection:
                     paths = self._planner.cheapest(robots)
                 finally:
                     self._progress.raise_bound(self._bound - known + self._planner.proven_cost)
-        if paths is None:
-            raise Unsolvable(sorted(robots))
-        group = parts[0] if len(parts) == 1 else Group(robots, known)
-        if optimally:
-            group.bound = sum(map(self._fleet.cost, paths))
-            self._bound += group.bound - known
-            self._progress.raise_bound(self._bound)
-        for robot in robots:
-            self._group_of[robot] = group
-        self._adopt(robots, paths)
+            if paths is None:
+                raise Unsolvable(sorted(robots))
+            keep(paths)
+        bound = sum(map(self._fleet.cost, paths)) if optimally else known
+        self._bound += bound - known
+        self._progress.raise_bound(self._bound)
+        if len(parts) == 1:
+            parts[0].bound = bound
+        elif bound > known or not merge_only_if_dearer:
+            merged = Group(robots, bound)
+            for robot in robots:
+                self._group_of[robot] = merged
 
     @contextmanager
-    def _lifted(self, robots: Sequence[int]) -> Iterator[None]:
-        """Take robots out of the avoidance table while they are being planned."""
-        paths = [self._traffic.paths[robot] for robot in robots]
-        for robot in robots:
-            self._traffic.assign(robot, None)
+    def _lifted(self, robots: Sequence[int]) -> Iterator[Callable[[Sequence[Path]], None]]:
+        """Take robots out of the avoidance table to plan them. Their old paths return unless others are kept."""
+        old_paths = [self._traffic.paths[robot] for robot in robots]
+        kept: list[Path] = []
         try:
-            yield
+            for robot in robots:
+                self._traffic.assign(robot, None)
+            yield kept.extend
         finally:
-            for robot, path in zip(robots, paths):
-                self._traffic.assign(robot, path)
+            if kept:
+                self._adopt(robots, kept)
+            elif not self._fleet.budget.stopped:
+                for robot, path in zip(robots, old_paths):
+                    self._traffic.assign(robot, path)
 
     def _adopt(self, robots: Sequence[int], paths: Sequence[Path]) -> None:
-        changed = set(robots)
-        self._conflicts = {pair: None for pair in self._conflicts if changed.isdisjoint(pair)}
         for robot, path in zip(robots, paths):
+            for other in self._rivals[robot]:
+                self._rivals[other].remove(robot)
+                del self._conflicts[min(robot, other), max(robot, other)]
+            self._rivals[robot].clear()
             self._traffic.assign(robot, path)
         for robot in robots:
             for other in self._traffic.conflicts_of(robot):
                 self._conflicts[min(robot, other), max(robot, other)] = None
+                self._rivals[robot].add(other)
+                self._rivals[other].add(robot)

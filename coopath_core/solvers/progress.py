@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from coopath_core.problem import Fault, Plan, Status
+from coopath_core.problem import Cell, Fault, Plan, Status
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
 
 _HANDOVER_SECONDS = 0.001
-_HANDOVER_SECONDS_PER_STEP = 1.5e-7
+_HANDOVER_SECONDS_PER_STEP = 3e-7
 _REPORTING_SHARE = 0.1
 
 
@@ -26,6 +26,7 @@ class Progress:
         self._fleet = fleet
         self._on_plan = on_plan
         self._paths: list[Path] = []
+        self._in_coordinates: list[list[Cell]] | None = None
         self._first_plan_time: float | None = None
         self._reported_cost: int | None = None
         self._next_report = 0.0
@@ -35,6 +36,11 @@ class Progress:
     @property
     def is_optimal(self) -> bool:
         return self.cost == self.lower_bound
+
+    @property
+    def gap(self) -> int:
+        """How much the plan in hand might still improve."""
+        return 0 if self.cost is None else self.cost - self.lower_bound
 
     def raise_bound(self, bound: int) -> None:
         self.lower_bound = max(self.lower_bound, bound)
@@ -48,7 +54,7 @@ class Progress:
             if self.cost is None:
                 self._first_plan_time = budget.elapsed()
                 budget.keep_back(_HANDOVER_SECONDS + _HANDOVER_SECONDS_PER_STEP * sum(map(len, paths)))
-            self._paths, self.cost = list(paths), cost
+            self._paths, self._in_coordinates, self.cost = list(paths), None, cost
         if budget.elapsed() >= self._next_report:
             self.report()
 
@@ -63,12 +69,15 @@ class Progress:
 
     def plan(self, status: Status, reason: str = "", faults: tuple[Fault, ...] = ()) -> Plan:
         fleet = self._fleet
-        xy = fleet.graph.coordinates
-        steps = max(map(len, self._paths), default=0)
-        paths = [[*map(xy.__getitem__, path), *[xy[path[-1]]] * (steps - len(path))] for path in self._paths]
+        if self._in_coordinates is None:
+            xy = fleet.graph.coordinates
+            steps = max(map(len, self._paths), default=0)
+            self._in_coordinates = [
+                [*map(xy.__getitem__, path), *[xy[path[-1]]] * (steps - len(path))] for path in self._paths
+            ]
         return Plan(
             status=status,
-            paths=paths,
+            paths=self._in_coordinates,
             cost=self.cost,
             lower_bound=self.lower_bound,
             first_plan_time=self._first_plan_time,

@@ -25,9 +25,18 @@ def maximum_group_size(
     """MGSn (3.1): complete, and optimal until a group would exceed `max_size`."""
     detection = IndependenceDetection(fleet, options, progress)
     detection.plan_each_group(max_size)
+    _settle(fleet, progress, options, detection, max_size)
+    return detection
+
+
+def _settle(
+    fleet: Fleet, progress: Progress, options: SearchOptions, detection: IndependenceDetection, max_size: int
+) -> None:
     detection.resolve_conflicts(max_size, Oversize.DETOUR)
     progress.offer(detection.paths(fleet.robots))
-    return detection
+    if options.joint_search == "auto" and max_size > 1 and not progress.is_optimal:
+        detection.shorten_detours()
+        progress.offer(detection.paths(fleet.robots))
 
 
 def group_bound(fleet: Fleet, progress: Progress, options: SearchOptions, max_size: int) -> None:
@@ -51,8 +60,7 @@ def anytime_approximation(fleet: Fleet, progress: Progress, options: SearchOptio
             still_exists = group in detection.groups
             if still_exists and len(group.robots) <= max_size and detection.cost(group) > group.bound:
                 detection.replan(group, optimally=True)
-                detection.resolve_conflicts(max_size, Oversize.DETOUR)
-                progress.offer(detection.paths(fleet.robots))
+                _settle(fleet, progress, options, detection, max_size)
 
 
 def hierarchical_cooperative(fleet: Fleet, progress: Progress, names: tuple[str, ...]) -> None:
