@@ -12,7 +12,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
-from ros_harness import PATIENCE
+from ros_harness import PATIENCE, ctrl_c
 from visualization_msgs.msg import MarkerArray
 
 from coopath_core.execution.dispatch import DispatchSettings, RobotState
@@ -196,3 +196,11 @@ def test_the_manual_and_the_parameter_file_keep_step_with_the_nodes(node, kinds)
 
 def test_the_status_message_has_the_dispatcher_s_states():
     assert [getattr(RobotStatus, state.name) for state in RobotState] == list(RobotState)
+
+
+def test_the_launch_file_runs_a_fleet_in_its_namespace(ros, launch):
+    launched = launch("fleet.launch.py", "namespace:=site", "robots:=a,b", "tasks:=2", "delay:=0", "seed:=1")
+    statuses = ros.collect(FleetStatus, "site/coopath_dispatcher/status")
+    driving = [("a", RobotStatus.DRIVING), ("b", RobotStatus.DRIVING)]
+    ros.wait_for(lambda: statuses and [(robot.name, robot.state) for robot in statuses[-1].robots] == driving)
+    ctrl_c(launched)
