@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -65,7 +69,14 @@ def run(arguments: argparse.Namespace) -> int:
         if isinstance(problem, MetricProblem):
             planner = FleetPlanner()
             planner.prepare(problem.map, problem.settings)
-            plan = planner.plan(problem.map, problem.tasks, problem.settings, work_limit=arguments.work_limit)
+            with _ctrl_c_cancels() as cancel:
+                plan = planner.plan(
+                    problem.map,
+                    problem.tasks,
+                    problem.settings,
+                    cancel=cancel,
+                    work_limit=arguments.work_limit,
+                )
         else:
             plan = _plan_on_grid(problem, arguments.work_limit)
     except InvalidInput as error:
@@ -86,6 +97,26 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if plan.has_paths else 1
 
 
+@contextmanager
+def _ctrl_c_cancels() -> Iterator[Callable[[], bool]]:
+    """The first Ctrl-C ends the search with the best plan so far; a second one ends the command."""
+    pressed = threading.Event()
+    usual = signal.getsignal(signal.SIGINT)
+    if usual is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
+        yield pressed.is_set
+        return
+
+    def press(*_: object) -> None:
+        pressed.set()
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, press)
+    try:
+        yield pressed.is_set
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 def _check_outputs(arguments: argparse.Namespace) -> None:
     if arguments.plot and not arguments.plot.lower().endswith(_PICTURE_SUFFIXES):
         raise file_error(
@@ -103,7 +134,8 @@ def _plan_on_grid(problem: GridProblem, work_limit: int | None) -> FleetPlan:
     """The poses are cells, without a yaw."""
     instance, settings = problem.instance, problem.settings
     search = {name: getattr(settings, name) for name in SEARCH}
-    plan = solve(instance, **search, work_limit=work_limit)
+    with _ctrl_c_cancels() as cancel:
+        plan = solve(instance, **search, cancel=cancel, work_limit=work_limit)
     if plan.has_paths and (flaw := find_violation(instance, plan.paths)):
         return failed_check(flaw)
     outcome = FleetPlan(

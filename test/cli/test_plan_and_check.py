@@ -2,14 +2,17 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from coopath_core import solve
 from coopath_core.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -165,6 +168,22 @@ def test_picture_shows_coloured_paths_and_names_as_text(coopath):
         assert (np.asarray(picture.convert("RGB").convert("HSV"))[..., 1] > 100).sum() > 10_000
     assert coopath(f"plan {METRIC} {QUICK} --plot plan.svg")[0] == 0
     assert "Förder 1" in Path("plan.svg").read_text(encoding="utf-8")
+
+
+def test_ctrl_c_keeps_the_best_plan_so_far(coopath, monkeypatch):
+    Path("grid.map").write_text("height 6\nwidth 6\nmap\n" + "......\n" * 6)
+    rows = (f"0 g 6 6 {n % 6} {n // 6} {5 - n % 6} {5 - n // 6} 1\n" for n in range(18))
+    Path("grid.scen").write_text("".join(rows))
+    presses = iter([signal.SIGINT])
+    interrupted = partial(solve, on_plan=lambda _: [signal.raise_signal(number) for number in presses])
+    monkeypatch.setattr("coopath_core.cli.plan.solve", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        code, out, _ = coopath(f"plan {GRID} --deadline 600 -o plan.json")
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert (code, out[:10]) == (0, "cancelled:")
+    assert coopath(f"check {GRID} plan.json")[0] == 0
 
 
 def run_module(command, **environment):
