@@ -1,6 +1,6 @@
 from glob import glob
 
-from setuptools import find_packages, setup
+from setuptools import find_namespace_packages, setup
 
 PACKAGE = "coopath_ros"
 
@@ -9,7 +9,7 @@ setup(
     version="0.1.0",
     description="Collision-free paths for a warehouse fleet in ROS 2, within a deadline",
     license="Apache-2.0",
-    packages=find_packages(include=["coopath_core*", "coopath_ros*"]),
+    packages=find_namespace_packages(include=["coopath_core*", "coopath_ros*"]),
     package_data={"coopath_ros.demo": ["loopback.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
