@@ -12,7 +12,7 @@ from itertools import chain, islice, repeat
 from operator import and_, or_
 
 from coopath_core.search.fleet import Fleet, trimmed
-from coopath_core.search.graph import ORDER_MASK, CellSet, Edges, Path
+from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Edges, Path
 from coopath_core.search.reservations import Reservations
 
 UNLIMITED = 1 << 30
@@ -115,7 +115,7 @@ class BitPlanner(Reservations):
             layer = layers[step]
             if not layer >> cell & 1:
                 after = cell
-                for offset, axis, to_bit in orders[salt + step & ORDER_MASK][exits[after]]:
+                for offset, axis, to_bit in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][exits[after]]:
                     if layer >> after + offset & 1 and edges[axis][now_step] >> after + to_bit & 1:
                         cell = after + offset
                         # Crossing a goal whose robot could be there already would keep that robot waiting.
@@ -161,7 +161,9 @@ def predecessors(fleet: Fleet, cell: int, layer: CellSet, edges: Edges) -> Itera
             yield cell + offset
 
 
-def arrival_range(fleet: Fleet, robot: int, room: list[CellSet], edges: list[Edges]) -> tuple[int, int] | None:
+def arrival_range(
+    fleet: Fleet, robot: int, room: list[CellSet], edges: list[Edges]
+) -> tuple[int, int] | None:
     """The first step at which the robot can be on its goal, and the first at which it can stay there."""
     goal_bit, horizon = 1 << fleet.goals[robot], len(room) - 1
     ready = max((step + 1 for step, cells in enumerate(room) if not cells & goal_bit), default=0)
@@ -180,7 +182,9 @@ def arrival_range(fleet: Fleet, robot: int, room: list[CellSet], edges: list[Edg
             return None
 
 
-def fewest_conflicts_path(fleet: Fleet, robot: int, avoid: Reservations, illegal: Reservations) -> Path | None:
+def fewest_conflicts_path(
+    fleet: Fleet, robot: int, avoid: Reservations, illegal: Reservations
+) -> Path | None:
     """The path that breaks `avoid` in the fewest steps and `illegal` never; of those, an early one.
 
     Stack k holds the layers for at most k conflicts. It takes clean moves from itself and any legal
@@ -246,7 +250,9 @@ def _read_back_stacks(
                 fleet, cell, stacks[source_level][min(step, len(stacks[source_level])) - 1], edges
             )
         )
-        cell, level = min(options, key=lambda way: distance[way[0]]) if step > first_arrival else next(options)
+        cell, level = (
+            min(options, key=lambda way: distance[way[0]]) if step > first_arrival else next(options)
+        )
         path.append(cell)
     fleet.budget.work += 3 * len(path)
     return trimmed(path[::-1])

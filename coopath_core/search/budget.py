@@ -58,7 +58,9 @@ class Budget:
 
     def share_used(self) -> float:
         """How much of the time or of the work limit has gone, from 0 to 1."""
-        return max(self.elapsed() / (self._deadline - self.started + 1e-9), self.work / (self._work_limit + 1))
+        return max(
+            self.elapsed() / (self._deadline - self.started + 1e-9), self.work / (self._work_limit + 1)
+        )
 
     def keep_back(self, seconds: float) -> None:
         """Stop this long before the deadline, to leave time for handing the plan over."""
@@ -100,7 +102,9 @@ class Budget:
     def require_memory(self, size: int) -> None:
         """Raise unless a search's own `size` bytes fit beside what is held for the whole solve."""
         if size > self.memory_left:
-            raise OutOfMemory(Status.GAVE_UP, f"the memory cap of {self._memory_cap / 2**20:g} MB was reached")
+            raise OutOfMemory(
+                Status.GAVE_UP, f"the memory cap of {self._memory_cap / 2**20:g} MB was reached"
+            )
 
     def hold_memory(self, size: int) -> None:
         """Count `size` bytes as taken until the solve ends."""

@@ -8,18 +8,23 @@ It cannot prove that a group has no plan at all; joint search does that.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 from coopath_core.search.bit_search import UNLIMITED, arrival_range
-from coopath_core.search.corridor import Corridor, Limits, may_coexist
+from coopath_core.search.coexistence import may_coexist
+from coopath_core.search.corridor import Corridor, Limits
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
 from coopath_core.search.traffic import Traffic
 
-_Pair = tuple[int, int]
-_LARGEST_EXACT_COVER = 12
+_Robots = tuple[int, ...]
+_MOST_SETS_TO_HIT_EXACTLY = 10
+_SPLITS_BETWEEN_TESTS = 6
+_LARGEST_KNOT = 4
+_KNOT_WORK_PER_SPLIT = 2000
 
 
 class _Member(NamedTuple):
@@ -34,18 +39,20 @@ class _Change(NamedTuple):
     robot: int
     limits: Limits
     allowance: int
-    capped: tuple[int, int] | None = None  # another robot, and its new ceiling
+    # What sibling nodes leave to this one: ceilings on other robots' costs, or another's narrowed limits.
+    ceilings: dict[int, int] | None = None
+    held: tuple[int, Limits] | None = None
 
 
 class _Node(NamedTuple):
     members: dict[int, _Member]
-    conflicts: list[_Pair]
+    conflicts: list[_Robots]
     cost: int
     outside_conflicts: dict[int, int]
 
 
 class ConflictSearch:
-    """`run` may be interrupted by the budget and called again. The group is out of `traffic` between calls."""
+    """`run` may be interrupted by the budget and called again. It leaves the group out of `traffic`."""
 
     def __init__(
         self, fleet: Fleet, limits: dict[int, Limits], traffic: Traffic, cost_limit: int = UNLIMITED
@@ -53,7 +60,11 @@ class ConflictSearch:
         self._fleet, self._limits, self._traffic, self._cost_limit = fleet, limits, traffic, cost_limit
         self._queue: list[tuple[int, int, int, int, _Node]] = []
         self._queued = 0
+        self._root = _Node({}, [], 0, {})
         self._bytes = 0
+        self._knots: list[dict[int, int]] = []  # in each, some robot must exceed its allowance
+        self._splits: Counter[int] = Counter()
+        self._splits_since_test = 0
         self.lower_bound = sum(fleet.trips[robot] for robot in limits)
 
     def run(self) -> list[Path] | None:
@@ -68,8 +79,13 @@ class ConflictSearch:
                 if not node.conflicts:
                     return [node.members[robot].path for robot in self._limits]
                 # The node leaves the queue only after the part that the budget can interrupt.
+                knots = len(self._knots)
                 children = self._expand(node, self.lower_bound)
                 heappop(self._queue)
+                if len(self._knots) > knots:
+                    # The splits so far went round this knot, and would only multiply its branches.
+                    self._queue.clear()
+                    children = [(self._root, self.lower_bound)]
                 for child, bound in children:
                     self._push(child, bound)
             return None
@@ -83,16 +99,26 @@ class ConflictSearch:
             node = node and self._apply(node, _Change(robot, limits, self._fleet.trips[robot]))
         self._queued += 1
         if node:
+            self._root = node
             self._push(node, node.cost)
 
     def _expand(self, node: _Node, bound: int) -> list[tuple[_Node, int]]:
         members = node.members
-        dependent = [
-            (a, b) for a, b in node.conflicts if not may_coexist(self._fleet, members[a].corridor, members[b].corridor)
+        dependent: list[_Robots] = [
+            pair
+            for pair in node.conflicts
+            if not may_coexist(self._fleet, *(members[r].corridor for r in pair))
         ]
-        estimate = node.cost + _vertex_cover(dependent)
+        dependent += [
+            tuple(knot)
+            for knot in self._knots
+            if all(members[r].allowance <= most for r, most in knot.items())
+        ]
+        estimate = node.cost + _hitting_set(dependent)
         if estimate > bound:
             return [(node, estimate)]
+        if not dependent and self._learn_knot(node):
+            return [(node, bound)]
         children = []
         for change in self._branches(node, dependent):
             for robot, member in members.items():
@@ -109,10 +135,36 @@ class ConflictSearch:
         self._fleet.count_search(1, len(children))
         return [(child, max(bound, child.cost)) for child in children]
 
-    def _branches(self, node: _Node, dependent: list[_Pair]) -> list[_Change]:
+    def _learn_knot(self, node: _Node) -> bool:
+        """After many splits, test the robots most involved together. Three that block one another, though
+        any two get by, would otherwise be split on for every combination of their paths.
+        """
+        self._splits.update(robot for pair in node.conflicts for robot in pair)
+        self._splits_since_test += 1
+        if self._splits_since_test < _SPLITS_BETWEEN_TESTS:
+            return False
+        self._splits_since_test = 0
+        suspects = [robot for robot, _ in self._splits.most_common(_LARGEST_KNOT)]
+        for size in range(3, len(suspects) + 1):
+            knot = {robot: node.members[robot].allowance for robot in sorted(suspects[:size])}
+            corridors = [
+                self._limits[robot].corridor(self._fleet, robot, most) for robot, most in knot.items()
+            ]
+            with self._fleet.budget.allowance(_KNOT_WORK_PER_SPLIT * self._splits.total()):
+                if may_coexist(self._fleet, *filter(None, corridors)):
+                    continue
+                self._knots.append(knot)
+                self._splits.clear()
+                return True
+            break
+        return False
+
+    def _branches(self, node: _Node, dependent: list[_Robots]) -> list[_Change]:
         """Changes that between them keep every valid plan of the node."""
         members = node.members
-        pairs = dependent or node.conflicts
+        if dependent and len(dependent[0]) > 2:
+            return _one_costs_more(members, dependent[0])
+        pairs = [robots for robots in dependent if len(robots) == 2] or node.conflicts
         splits = [(a, b, *_first_clash(self._fleet, members[a].path, members[b].path)) for a, b in pairs]
 
         def narrowness(split: tuple[int, int, int, int, bool]) -> tuple[int, int]:
@@ -124,25 +176,34 @@ class ConflictSearch:
             for parked, passing, parked_step, step in ((a, b, step_a, step_b), (b, a, step_b, step_a)):
                 if members[parked].allowance <= min(parked_step, step):
                     # Either one robot arrives after this step, or the other keeps off its goal from here on.
-                    limits = members[passing].limits.without_cell(self._fleet.goals[parked], step, for_good=True)
+                    limits = members[passing].limits.without_cell(
+                        self._fleet.goals[parked], step, for_good=True
+                    )
                     arrival = min(parked_step, step)
                     return [
                         _Change(parked, members[parked].limits, arrival + 1),
-                        _Change(passing, limits, members[passing].allowance, (parked, arrival)),
+                        _Change(passing, limits, members[passing].allowance, {parked: arrival}),
                     ]
         if dependent:
-            return [
-                _Change(a, members[a].limits, members[a].allowance + 1),
-                _Change(b, members[b].limits, members[b].allowance + 1, (a, members[a].allowance)),
-            ]
-        return [self._ban(robot, members[robot], step, on_edge) for robot, step in ((a, step_a), (b, step_b))]
+            return _one_costs_more(members, (a, b))
+        first, second = self._ban(a, members[a], step_a, on_edge), self._ban(b, members[b], step_b, on_edge)
+        if on_edge:
+            return [first, second]
+        if _width(members[a].corridor, step_a) < _width(members[b].corridor, step_b):
+            first, second, a, step_a = second, first, b, step_b
+        # Holding the first robot to the cell keeps the two branches from sharing plans.
+        path = members[a].path
+        held = members[a].limits.only_cell(path[min(step_a, len(path) - 1)], step_a)
+        return [first, second._replace(held=(a, held))]
 
     def _ban(self, robot: int, member: _Member, step: int, on_edge: bool) -> _Change:
         path = member.path
         if on_edge:
             axis, bit = next(self._fleet.graph.edges_closed_by(path[step - 1], path[step]))
             return _Change(robot, member.limits.without_edge(axis, bit, step), member.allowance)
-        return _Change(robot, member.limits.without_cell(path[min(step, len(path) - 1)], step), member.allowance)
+        return _Change(
+            robot, member.limits.without_cell(path[min(step, len(path) - 1)], step), member.allowance
+        )
 
     def _apply(self, node: _Node, change: _Change) -> _Node | None:
         """The child node; `traffic` must hold the paths of `node`."""
@@ -161,9 +222,14 @@ class ConflictSearch:
         path = corridor.best_path(traffic)
         traffic.assign(robot, path)
         members = {**node.members, robot: _Member(change.limits, allowance, ceiling, corridor, path)}
-        if change.capped:
-            other, cap = change.capped
+        for other, cap in (change.ceilings or {}).items():
             members[other] = members[other]._replace(ceiling=min(cap, members[other].ceiling))
+        if change.held:
+            other, limits = change.held
+            narrowed = limits.corridor(fleet, other, members[other].allowance)
+            assert narrowed is not None, "the robot's path keeps to the new limits"
+            members[other] = members[other]._replace(limits=limits, corridor=narrowed)
+            self._bytes += narrowed.size_bytes
         met = traffic.conflicts_of(robot)
         conflicts = [pair for pair in node.conflicts if robot not in pair]
         conflicts += [(min(robot, other), max(robot, other)) for other in met if other in members]
@@ -201,19 +267,34 @@ def _first_clash(fleet: Fleet, first: Path, second: Path) -> tuple[int, int, boo
             return step, step - 1, False
         if not fleet.following and a0 == b1:
             return step - 1, step, False
-        if a0 + a1 == b0 + b1 and a0 % graph.stride + a1 % graph.stride == b0 % graph.stride + b1 % graph.stride:
+        if (
+            a0 + a1 == b0 + b1
+            and a0 % graph.stride + a1 % graph.stride == b0 % graph.stride + b1 % graph.stride
+        ):
             return step, step, True
     raise AssertionError("the paths do not conflict")
 
 
+def _one_costs_more(members: dict[int, _Member], robots: _Robots) -> list[_Change]:
+    return [
+        _Change(
+            robot,
+            members[robot].limits,
+            members[robot].allowance + 1,
+            {r: members[r].allowance for r in robots[:turn]},
+        )
+        for turn, robot in enumerate(robots)
+    ]
+
+
 def _width(corridor: Corridor, step: int) -> int:
-    return corridor.cells[min(step, len(corridor.cells) - 1)].bit_count()
+    return corridor.at(step).bit_count()
 
 
-def _vertex_cover(pairs: Sequence[_Pair]) -> int:
-    """At least this many robots are needed to have one in every pair."""
-    if not pairs:
+def _hitting_set(sets: Sequence[_Robots]) -> int:
+    """At least this many robots are needed to have one in every set."""
+    if not sets:
         return 0
-    if len(pairs) > _LARGEST_EXACT_COVER:
-        return 1 + _vertex_cover([pair for pair in pairs if not set(pair) & set(pairs[0])])
-    return 1 + min(_vertex_cover([pair for pair in pairs if robot not in pair]) for robot in pairs[0])
+    if len(sets) > _MOST_SETS_TO_HIT_EXACTLY:
+        return 1 + _hitting_set([robots for robots in sets if set(robots).isdisjoint(sets[0])])
+    return 1 + min(_hitting_set([robots for robots in sets if robot not in robots]) for robot in sets[0])

@@ -7,7 +7,7 @@ from operator import and_
 
 from coopath_core.search.bit_search import predecessors
 from coopath_core.search.fleet import Fleet, trimmed
-from coopath_core.search.graph import ORDER_MASK, CellSet, Edges, Path, members
+from coopath_core.search.graph import CellSet, Edges, Path
 from coopath_core.search.reservations import Reservations
 
 # The cells at one step, by the cost spent in getting there. Under sum of costs that is the step
@@ -16,7 +16,7 @@ _Layer = dict[int, CellSet]
 
 
 class Limits:
-    """Where one robot may be and which edges it may take, by step. The last step stands for all later ones."""
+    """Where one robot may be and which edges it may take, by step. The last step repeats for ever."""
 
     def __init__(self, room: list[CellSet], edges: list[Edges]) -> None:
         self.room = room
@@ -32,6 +32,11 @@ class Limits:
         limits = self._reaching(step + 1)
         for banned in range(step, len(limits.room) if for_good else step + 1):
             limits.room[banned] &= ~(1 << cell)
+        return limits
+
+    def only_cell(self, cell: int, step: int) -> Limits:
+        limits = self._reaching(step + 1)
+        limits.room[step] &= 1 << cell
         return limits
 
     def without_edge(self, axis: int, bit: int, step: int) -> Limits:
@@ -66,11 +71,20 @@ class Corridor:
         self.edges = limits.edges + limits.edges[-1:] * missing
         self._drop_dead_ends(limits.room[-1])
         self.cells = [_union(layer) for layer in self._layers]
-        self.compatible: dict[Corridor, bool] = {}
+        self.compatible: dict[tuple[Corridor, ...], bool] = {}  # see `may_coexist`
         sets = sum(map(len, self._layers))
         self.size_bytes = (sets + len(self.cells)) * fleet.graph.set_bytes + 250 * len(self.cells)
         fleet.count_search(len(self._layers), len(self._layers))
         fleet.budget.work += 2 * sets * (1 + fleet.graph.spread_work)
+
+    def at(self, step: int) -> CellSet:
+        return self.cells[step] if step < len(self.cells) else self.cells[-1]
+
+    def edges_to(self, step: int) -> Edges:
+        return self.edges[step] if step < len(self.edges) else self.edges[-1]
+
+    def volume(self) -> int:
+        return sum(map(int.bit_count, self.cells))
 
     def best_path(self, avoid: Reservations) -> Path:
         """The path in the corridor that breaks `avoid` in the fewest steps.
@@ -103,7 +117,9 @@ class Corridor:
             fleet.budget.work += last * (2 + fleet.graph.spread_work) * min(2, len(stacks))
         return self._read_back(stacks, steps)
 
-    def _read_back(self, stacks: list[list[_Layer]], steps: list[tuple[_Layer, Edges, CellSet, Edges]]) -> Path:
+    def _read_back(
+        self, stacks: list[list[_Layer]], steps: list[tuple[_Layer, Edges, CellSet, Edges]]
+    ) -> Path:
         fleet = self._fleet
         cell = goal = fleet.goals[self._robot]
         level = len(stacks) - 1
@@ -175,59 +191,3 @@ def _union(layer: _Layer) -> CellSet:
     for part in layer.values():
         cells |= part
     return cells
-
-
-def may_coexist(fleet: Fleet, first: Corridor, second: Corridor) -> bool:
-    """False proves that every path in one corridor conflicts with every path in the other."""
-    if second not in first.compatible:
-        first.compatible[second] = _search_pair(fleet, first, second)
-    return first.compatible[second]
-
-
-def _search_pair(fleet: Fleet, first: Corridor, second: Corridor) -> bool:
-    """Follow one robot cell by cell, carrying the set of cells where the other can still be."""
-    graph = fleet.graph
-    last = max(len(first.cells), len(second.cells))
-    if sum(map(int.bit_count, first.cells)) > sum(map(int.bit_count, second.cells)):
-        first, second = second, first
-    own, own_edges, other, other_edges = (
-        [*steps, *steps[-1:] * (last + 1 - len(steps))]  # type: ignore[list-item]
-        for steps in (first.cells, first.edges, second.cells, second.edges)
-    )
-    close = [step for step in range(last) if graph.spread(own[step], graph.edges) & (other[step] | other[step + 1])]
-    fleet.budget.work += last * graph.spread_work
-    if not close:
-        return True
-    tried: dict[tuple[int, int], CellSet] = {}
-    pending = [(close[0], cell, other[close[0]] & ~(1 << cell)) for cell in members(own[close[0]])]
-    while pending:
-        step, cell, partners = pending.pop()
-        if step > close[-1]:
-            return True
-        step += 1
-        fleet.count_search(1, 1)
-        fleet.budget.work += 4 + 3 * graph.spread_work
-        fleet.budget.check_clock()
-        edges, room = other_edges[step], other[step]
-        onward = graph.spread(partners, edges) & room
-        targets = [cell] if own[step] >> cell & 1 else []
-        for offset, axis, to_bit in graph.random_orders[step & ORDER_MASK][graph.exits[cell]]:
-            if own[step] >> cell + offset & 1 and own_edges[step][axis] >> cell + to_bit & 1:
-                targets.append(cell + offset)
-        options = []
-        for target in targets:
-            bit, left = 1 << target, onward
-            if target != cell and (graph.diagonal or not fleet.following or partners & bit):
-                passable = list(edges)
-                for axis, edge in graph.edges_closed_by(cell, target):
-                    passable[axis] &= ~(1 << edge)
-                if fleet.following:
-                    left = graph.spread(partners, tuple(passable)) & room
-                else:
-                    left = graph.spread(partners & ~bit, tuple(passable)) & room & ~(1 << cell)
-            known = tried.get((step, target), 0)
-            if left & ~(known | bit):
-                tried[step, target] = known | left
-                options.append((step, target, left & ~(known | bit)))
-        pending += sorted(options, key=lambda option: option[2].bit_count())
-    return False

@@ -17,7 +17,7 @@ _FEWEST_GOALS_FOR_SWEEPS = 32
 _FEWEST_ENTRIES_FOR_SWEEPS = 400_000
 # About the cost of breadth-first search; mazes need more, warehouses far fewer.
 _MOST_SWEEPS = 64
-_LINES_BETWEEN_CHECKS = 32
+_LINES_BETWEEN_CHECKS = 8
 
 
 def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]:
@@ -35,9 +35,9 @@ def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArr
 def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any] | None:
     """Relax whole rows and columns, for all goals together, until nothing changes."""
     steps = np.empty((graph.height, graph.stride, len(goals)), dtype=np.uint16)
-    for first in range(0, graph.height, _LINES_BETWEEN_CHECKS):
+    for row in steps:
         budget.check_clock()
-        steps[first : first + _LINES_BETWEEN_CHECKS] = _FAR
+        row.fill(_FAR)
     tables = steps.reshape(graph.size, -1)
     tables[goals, np.arange(len(goals))] = 0
     sweeps = [_Sweep(graph, steps, *heading) for heading in ((0, 1), (0, -1), (1, 0), (-1, 0))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from itertools import pairwise
 from typing import Protocol
 
 from coopath_core.problem import Instance
@@ -42,7 +43,9 @@ class Fleet:
     def cut_off(self) -> list[int]:
         """The robots that could not reach their goals even alone."""
         component = self.graph.component
-        return [robot for robot in self.robots if component[self.starts[robot]] != component[self.goals[robot]]]
+        return [
+            robot for robot in self.robots if component[self.starts[robot]] != component[self.goals[robot]]
+        ]
 
     def measure_distances(self, *, resumable: bool) -> None:
         """Use full tables, unless they would not fit or the trips see little of the map."""
@@ -51,7 +54,9 @@ class Fleet:
         table_bytes = entries * (2 if graph.size < 0xFFFF else 4)
         trip_area = sum((across + _TRIP_MARGIN) * (along + _TRIP_MARGIN) for across, along in self._spans())
         if resumable or table_bytes > 0.75 * budget.memory_left or trip_area * _RESUMABLE_SLOWDOWN < entries:
-            self.distances = [ResumableDistances(graph, *ends, budget) for ends in zip(self.starts, self.goals)]
+            self.distances = [
+                ResumableDistances(graph, *ends, budget) for ends in zip(self.starts, self.goals)
+            ]
         else:
             budget.hold_memory(table_bytes)
             self.distances = list(TABLES.tables(graph, self.goals, budget))
@@ -65,7 +70,7 @@ class Fleet:
         steps = len(path) - 1
         goal = path[-1]
         if self.goal_waits_are_free and path.index(goal) < steps:
-            steps -= sum(before == after == goal for before, after in zip(path, path[1:]))
+            steps -= sum(before == after == goal for before, after in pairwise(path))
         return steps
 
     def count_search(self, expanded: int, generated: int) -> None:
@@ -73,8 +78,7 @@ class Fleet:
         self.nodes_generated += generated
 
     def _spans(self) -> list[tuple[int, int]]:
-        xy = self.graph.coordinates
-        ends = ((xy[start], xy[goal]) for start, goal in zip(self.starts, self.goals))
+        ends = zip(self.graph.coordinates(self.starts), self.graph.coordinates(self.goals))
         return [(abs(x0 - x1), abs(y0 - y1)) for (x0, y0), (x1, y1) in ends]
 
 

@@ -8,7 +8,7 @@ edge from `cell` to `cell + offsets[axis]` is bit `cell` of that axis's set.
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ Move = tuple[int, int, int]  # offset to the neighbour, axis, offset to the edge
 
 AXES = ((1, 0), (0, 1), (1, 1), (-1, 1))
 ORDER_MASK = 255
+STRAIGHT_RUN = 8  # steps for which ties fall the same way; robots drive staircases badly
 
 
 class MoveOrder(dict[int, tuple[Move, ...]]):
@@ -34,17 +35,6 @@ class MoveOrder(dict[int, tuple[Move, ...]]):
     def __missing__(self, exits: int) -> tuple[Move, ...]:
         moves = self[exits] = tuple(move for flag, move in self._directions if exits & flag)
         return moves
-
-
-class _Coordinates(dict[int, Cell]):
-    """Makes each (x, y) tuple once, so that a long plan shares them."""
-
-    def __init__(self, stride: int) -> None:
-        self._stride = stride
-
-    def __missing__(self, cell: int) -> Cell:
-        xy = self[cell] = (cell % self._stride, cell // self._stride)
-        return xy
 
 
 class Graph:
@@ -60,9 +50,10 @@ class Graph:
         self.open_edges = self._find_open_edges(free, grid, corner_cutting)
         self.cells = _as_set(free)
         self.edges: Edges = tuple(_as_set(plane) for plane in self.open_edges)
-        self.coordinates = _Coordinates(self.stride)
         self.set_bytes = self.size // 7 + 32
-        self.spread_work = 1 + len(self.offsets) * (1200 + self.size) // 7000 + self.diagonal  # to move one set one step
+        self.spread_work = (
+            1 + len(self.offsets) * (1200 + self.size) // 7000 + self.diagonal
+        )  # to move one set one step
 
         exits = np.zeros(self.size, dtype=np.uint8)
         self.directions: list[tuple[int, Move]] = []
@@ -82,6 +73,10 @@ class Graph:
 
     def index(self, xy: Cell) -> int:
         return xy[1] * self.stride + xy[0]
+
+    def coordinates(self, cells: Sequence[int]) -> list[Cell]:
+        y, x = np.divmod(np.array(cells, dtype=np.intp), self.stride)
+        return list(zip(x.tolist(), y.tolist()))
 
     def neighbours(self, cell: int) -> list[int]:
         return [cell + move[0] for move in self.moves[self.exits[cell]]]
@@ -124,7 +119,7 @@ class Graph:
             first, second = label[first], label[second]
             apart = first != second
             first, second = first[apart], second[apart]
-        return label[run]
+        return np.take(label, run)
 
     @cached_property
     def component_sizes(self) -> NDArray[np.intp]:

@@ -144,7 +144,11 @@ class JointSearch:
                 continue
             clean, new_bans = clean_room >> cell & 1, kept_bans
             if axis >= 0:
-                if ~cell in unmoved or (not following and cell in unmoved) or not legal_edges[axis] >> edge & 1:
+                if (
+                    ~cell in unmoved
+                    or (not following and cell in unmoved)
+                    or not legal_edges[axis] >> edge & 1
+                ):
                     continue
                 clean &= clean_edges[axis] >> edge
                 if unmoved and (added := self._bans_from(turn, here, cell, axis, unmoved)):

@@ -36,7 +36,6 @@ class Pibt:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._around = _Neighbourhoods(fleet)
-        self._distance_keys = [table.__getitem__ for table in fleet.distances]
         self._plain_rules = fleet.following and not fleet.graph.diagonal
         self._now: dict[int, int] = {}
         self._next: dict[int, int] = {}
@@ -68,10 +67,17 @@ class Pibt:
         return following
 
     def _move(self, robot: int, depth: int) -> bool:
-        """Choose the robot's next cell. If there is none it stays, and whoever pushed it must choose again."""
+        """Choose the robot's next cell. If there is none it stays, and its pusher must choose again."""
         here, standing, following, claimed = self._now[robot], self._standing, self._next, self._claimed
-        choices = sorted(self._around[here][self._fleet.dice.getrandbits(2)], key=self._distance_keys[robot])
-        pulled = self._swap_partner(robot, here, choices[0]) if len(self._around[choices[0]][0]) <= 4 else None
+        around, distance = self._around[here][self._fleet.dice.getrandbits(2)], self._fleet.distances[robot]
+        if self._fleet.following:
+            choices = sorted(around, key=distance.__getitem__)
+        else:
+            # Each robot in a train waits for the one ahead, so ties go to an empty cell.
+            choices = sorted(around, key=lambda cell: 2 * distance[cell] + (cell in standing))
+        pulled = (
+            self._swap_partner(robot, here, choices[0]) if len(self._around[choices[0]][0]) <= 4 else None
+        )
         if pulled is not None:
             choices.reverse()
         for cell in choices:
@@ -118,7 +124,9 @@ class Pibt:
             ahead = onward
         if graph.diagonal and graph.move_by_offset[target - source][1] >= 2:
             left, right = graph.cells_beside(source, target)
-            return any(a in standing and following[standing[a]] == b for a, b in ((left, right), (right, left)))
+            return any(
+                a in standing and following[standing[a]] == b for a, b in ((left, right), (right, left))
+            )
         return False
 
     def _swap_partner(self, robot: int, here: int, wanted: int) -> int | None:
@@ -126,7 +134,11 @@ class Pibt:
         if wanted == here:
             return None
         partner = self._standing.get(wanted)
-        if partner is None or self._next[partner] != _UNDECIDED or not self._must_swap(robot, partner, here, wanted):
+        if (
+            partner is None
+            or self._next[partner] != _UNDECIDED
+            or not self._must_swap(robot, partner, here, wanted)
+        ):
             # Entering an aisle just ahead of a robot that has to go deeper is as bad.
             partner = None
             if len(self._ways_on(here, wanted)) < 2:
@@ -165,5 +177,6 @@ class Pibt:
         return [
             way
             for way in around[cell][0][1:]
-            if way != previous and not (way in standing and goals[standing[way]] == way and len(around[way][0]) == 2)
+            if way != previous
+            and not (way in standing and goals[standing[way]] == way and len(around[way][0]) == 2)
         ]

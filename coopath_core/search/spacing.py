@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
@@ -17,7 +18,7 @@ def without_following(fleet: Fleet, states: Sequence[tuple[int, ...]]) -> list[P
     paths = [[cell] for cell in states[0]]
     vacated_at: dict[int, int] = {}
     crossed_at: dict[int, int] = {}  # by the lowest corner of the square that a diagonal crosses
-    for before, after in zip(states, states[1:]):
+    for before, after in pairwise(states):
         fleet.budget.check_clock()
         fleet.budget.work += len(before)
         leaving = {cell: robot for robot, cell in enumerate(before) if after[robot] != cell}

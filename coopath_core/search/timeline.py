@@ -13,14 +13,15 @@ from typing import Any
 
 from coopath_core.search.bit_search import UNLIMITED
 from coopath_core.search.fleet import Fleet
-from coopath_core.search.graph import ORDER_MASK, Path
+from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, Path
 from coopath_core.search.owners import space_time_keys
 
 # The search goes back this many steps to save one step of delay. Proving that no earlier arrival
 # exists would mean visiting every shortest route.
 _PATIENCE = 24
-_PATIENCE_WITHOUT_LIMIT = 6
+_PATIENCE_WITHOUT_LIMIT = 6  # a first plan is in more of a hurry
 _EXPANSIONS_PER_STEP = 2
+_MOST_EXPANSIONS = 5000
 _NODE_BYTES = 300
 
 _Node = tuple[int, int, Any]  # cell, step of arrival, parent
@@ -58,14 +59,14 @@ class TimelinePlanner:
             self._toggle(path, adding=not added)
 
     def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
-        """A path that arrives for good by step `cost_limit`. With a limit, the search gives up early."""
+        """A path that arrives for good by step `cost_limit`. The search gives up before it floods the map."""
         fleet, taken = self.fleet, self._taken
         start, goal, distance = fleet.starts[robot], fleet.goals[robot], fleet.distances[robot]
         ready = taken[goal].bit_length()
         fleet.budget.spend(5)
         if ready > cost_limit or taken[start] & 1:
             return None
-        patience, effort = _PATIENCE_WITHOUT_LIMIT, UNLIMITED
+        patience, effort = _PATIENCE_WITHOUT_LIMIT, _MOST_EXPANSIONS + 50 * fleet.trips[robot]
         if cost_limit < UNLIMITED:
             patience, effort = _PATIENCE, 50 + _EXPANSIONS_PER_STEP * cost_limit
         arrivals = {start: 0}  # by safe interval: its first step * size + cell
@@ -108,7 +109,7 @@ class TimelinePlanner:
         for remaining in range(distance[cell] - 1, -1, -1):
             step += 1
             now = 1 << step
-            for offset, _, _ in orders[salt + step & ORDER_MASK][exits[cell]]:
+            for offset, _, _ in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][exits[cell]]:
                 target = cell + offset
                 if distance[target] != remaining or (timeline := taken[target]) & now:
                     continue

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from coopath_core.search.configurations import ConfigurationSearch
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
-from coopath_core.solvers.first_plan import PathPlanner, PriorityPlanning, path_planner
 from coopath_core.solvers.improvement import Improvement
 from coopath_core.solvers.options import SearchOptions
+from coopath_core.solvers.priorities import PriorityPlanning, path_planner
 from coopath_core.solvers.progress import Progress, Unsolvable
 from coopath_core.solvers.prover import Prover
 
@@ -17,16 +17,23 @@ _ROUND_WORK = 5000
 # The prover gets as much work as improvement does when the plan is this close to the bound.
 _PROVABLE_GAP = 6
 _LEAST_PROOF_SHARE = 0.02
+_REPAIR_ADVANTAGE = 1.25
+_REPAIRS_TO_SHOW_PROGRESS = 40
+_LATEST_REPAIR = 0.5  # of the time; the rest is left for improvement
 
 
 def anytime(
     fleet: Fleet, progress: Progress, options: SearchOptions, earlier_paths: Sequence[Path | None]
 ) -> None:
     prover = Prover(fleet, progress, options)
-    paths, planner = _first_plan(fleet, progress, prover, earlier_paths)
+    priorities = PriorityPlanning(fleet, earlier_paths)
+    paths = _first_plan(fleet, progress, prover, priorities)
     if progress.is_optimal:
         return
-    improvement = Improvement(fleet, progress, paths, planner or path_planner(fleet, paths))
+    if priorities.waiting:
+        paths = _finish_repair(fleet, progress, priorities) or paths
+    planner = path_planner(fleet, paths) if priorities.waiting else priorities.planner
+    improvement = Improvement(fleet, progress, paths, planner)
     credit, rounds, last_gain = 0.0, 0, 0
     while progress.gap:
         before = progress.cost
@@ -42,27 +49,36 @@ def anytime(
             prover.take_turn(improvement.paths)
 
 
-def _first_plan(
-    fleet: Fleet, progress: Progress, prover: Prover, earlier_paths: Sequence[Path | None]
-) -> tuple[list[Path], PathPlanner | None]:
-    """Take turns, each longer than the last, until a plan is on offer. Its planner too, if one holds it."""
-    priorities = PriorityPlanning(fleet, earlier_paths)
-    paths = priorities.run(most_repairs := 4 + len(fleet.robots) // 8)
-    configurations = ConfigurationSearch(fleet, fleet.robots)
+def _first_plan(fleet: Fleet, progress: Progress, prover: Prover, priorities: PriorityPlanning) -> list[Path]:
+    """Three searches take turns, each longer than the last, until one has offered a plan."""
+    repairs = 4 + len(fleet.robots) // 4
     work = 2000 + 8 * len(fleet.robots) * max(fleet.trips)
-    while paths is None:
+    configurations = ConfigurationSearch(fleet, fleet.robots)
+    while (paths := priorities.run(repairs)) is None:
         with fleet.budget.allowance(work):
-            paths = configurations.run()
-            if paths is None:
+            if (paths := configurations.run()) is None:
                 raise Unsolvable(fleet.robots)
-            progress.offer(paths)
-            return paths, None
+            break
         # A few robots that can never pass hide among the others' countless configurations.
         prover.take_turn([])
         if progress.is_optimal:
-            return [], None
-        most_repairs *= 2
+            return []
         work += work // 2
-        paths = priorities.run(most_repairs)
     progress.offer(paths)
-    return paths, priorities.planner
+    return paths
+
+
+def _finish_repair(fleet: Fleet, progress: Progress, priorities: PriorityPlanning) -> list[Path] | None:
+    """Configuration search may have left a plan that costs several times what repair is heading for."""
+    ratio_in_hand = (progress.lower_bound + progress.gap) / sum(fleet.trips)
+    fewest_waiting = 2 + len(fleet.robots) // 4
+    while (
+        len(priorities.waiting) < fewest_waiting
+        and priorities.cost_ratio() * _REPAIR_ADVANTAGE < ratio_in_hand
+        and fleet.budget.share_used() < _LATEST_REPAIR
+    ):
+        fewest_waiting = len(priorities.waiting)
+        if (paths := priorities.run(_REPAIRS_TO_SHOW_PROGRESS)) is not None:
+            progress.offer(paths)
+            return paths
+    return None

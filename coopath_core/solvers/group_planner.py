@@ -102,7 +102,9 @@ class GroupPlanner:
         yield branching_turn
         # Without the avoidance table, states do not differ by step.
         joint = JointSearch(fleet, robots, self._variant(), avoid=self._nobody, illegal=self._nobody)
-        yield from cycle([(joint, _TURN_WORK if cramped else 2 * _TURN_WORK // len(robots) ** 2), branching_turn])
+        yield from cycle(
+            [(joint, _TURN_WORK if cramped else 2 * _TURN_WORK // len(robots) ** 2), branching_turn]
+        )
 
     def _alone(self, robot: int, cost: int, limits: Limits) -> list[Path] | None:
         self._fleet.budget.spend(0)
@@ -110,7 +112,7 @@ class GroupPlanner:
         return None if corridor is None else [corridor.best_path(self._traffic)]
 
     def _unlimited(self, robot: int) -> Limits:
-        """Kept, because the corridors in it and what is known of their pairs serve each larger group again."""
+        """Kept, because its corridors and what is known of them serve each larger group again."""
         if self._fleet.graph.size > _LARGEST_MAP_TO_KEEP_CORRIDORS:
             return Limits.avoiding(self._nobody)
         if robot not in self._kept_limits:
@@ -128,7 +130,12 @@ class GroupPlanner:
         )
 
     def _joint(
-        self, robots: Sequence[int], illegal: Reservations, *, cost_limit: int = UNLIMITED, loose: bool = False
+        self,
+        robots: Sequence[int],
+        illegal: Reservations,
+        *,
+        cost_limit: int = UNLIMITED,
+        loose: bool = False,
     ) -> JointSearch:
         variant = self._variant(loose=loose)
         return JointSearch(

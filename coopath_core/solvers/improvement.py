@@ -15,8 +15,8 @@ from coopath_core.search.bit_search import BitPlanner
 from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
 from coopath_core.search.owners import Owners
-from coopath_core.solvers.first_plan import PathPlanner
 from coopath_core.solvers.neighbourhoods import Neighbourhoods
+from coopath_core.solvers.priorities import PathPlanner
 from coopath_core.solvers.progress import Progress
 
 _BATCH = 16  # trials between updates of the odds

@@ -99,7 +99,9 @@ class IndependenceDetection:
             if patient and max_size > 1 and self._reroute(first, second):
                 pass
             elif fits:
-                self._plan_together([first, second], optimally=True, merge_only_if_dearer=patient and self._auto)
+                self._plan_together(
+                    [first, second], optimally=True, merge_only_if_dearer=patient and self._auto
+                )
             elif oversize is Oversize.IGNORE:
                 ignored.add(pair)
             elif not (may_avoid and self._detour(*pair)):
@@ -107,11 +109,14 @@ class IndependenceDetection:
             self._meetings[both] += 1
 
     def shorten_detours(self) -> None:
-        """Later changes may have cleared the way of a robot that was sent round. Needs conflict-free paths."""
+        """In conflict-free paths, later changes may have cleared the way of a robot that was sent round."""
         fleet = self._fleet
         for robot in fleet.robots:
             group = self._group_of[robot]
-            while self.cost(group) > group.bound and (cost := fleet.cost(*self.paths([robot]))) > fleet.trips[robot]:
+            while (
+                self.cost(group) > group.bound
+                and (cost := fleet.cost(*self.paths([robot]))) > fleet.trips[robot]
+            ):
                 with self._lifted([robot]) as keep:
                     paths = self._planner.as_cheap([robot], cost - 1, self._traffic)
                     if paths is None:
@@ -160,11 +165,15 @@ class IndependenceDetection:
         if not candidates:
             return False
         # When the same two keep meeting, the better detour has evidently led in a circle.
-        *_, robot, path = min(candidates) if self._detours[first, second] < 3 else fleet.dice.choice(candidates)
+        *_, robot, path = (
+            min(candidates) if self._detours[first, second] < 3 else fleet.dice.choice(candidates)
+        )
         self._adopt([robot], [path])
         return True
 
-    def _plan_together(self, parts: list[Group], *, optimally: bool, merge_only_if_dearer: bool = False) -> None:
+    def _plan_together(
+        self, parts: list[Group], *, optimally: bool, merge_only_if_dearer: bool = False
+    ) -> None:
         robots = [robot for part in parts for robot in part.robots]
         known = sum(part.bound for part in parts)
         self._fleet.largest_group = max(self._fleet.largest_group, tuple(sorted(robots)), key=len)
@@ -191,7 +200,7 @@ class IndependenceDetection:
 
     @contextmanager
     def _lifted(self, robots: Sequence[int]) -> Iterator[Callable[[Sequence[Path]], None]]:
-        """Take robots out of the avoidance table to plan them. Their old paths return unless others are kept."""
+        """Take robots out of the table to plan them. Their old paths return unless others are kept."""
         old_paths = [self._traffic.paths[robot] for robot in robots]
         kept: list[Path] = []
         try:

@@ -81,7 +81,12 @@ class Neighbourhoods:
             for move in orders[salt + step & ORDER_MASK][exits[cell]]:
                 if distance[cell + move[0]] == remaining:
                     target = cell + move[0]
-                    clear = plain and now + target not in moving and now + cell not in moving and target not in parked
+                    clear = (
+                        plain
+                        and now + target not in moving
+                        and now + cell not in moving
+                        and target not in parked
+                    )
                     blockers = () if clear else owners.blocking_move(cell, target, step)
                     if not blockers:
                         break

@@ -9,7 +9,7 @@ from coopath_core.search.fleet import Fleet
 from coopath_core.search.graph import Path
 
 _HANDOVER_SECONDS = 0.001
-_HANDOVER_SECONDS_PER_STEP = 3e-7
+_HANDOVER_SECONDS_PER_STEP = 5e-7
 _REPORTING_SHARE = 0.1
 
 
@@ -70,11 +70,9 @@ class Progress:
     def plan(self, status: Status, reason: str = "", faults: tuple[Fault, ...] = ()) -> Plan:
         fleet = self._fleet
         if self._in_coordinates is None:
-            xy = fleet.graph.coordinates
             steps = max(map(len, self._paths), default=0)
-            self._in_coordinates = [
-                [*map(xy.__getitem__, path), *[xy[path[-1]]] * (steps - len(path))] for path in self._paths
-            ]
+            paths = map(fleet.graph.coordinates, self._paths)
+            self._in_coordinates = [path + path[-1:] * (steps - len(path)) for path in paths]
         return Plan(
             status=status,
             paths=self._in_coordinates,

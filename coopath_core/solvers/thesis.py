@@ -8,9 +8,9 @@ from coopath_core.problem import Status
 from coopath_core.search.bit_search import UNLIMITED
 from coopath_core.search.budget import Stopped
 from coopath_core.search.fleet import Fleet
-from coopath_core.solvers.first_plan import path_planner
 from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions
+from coopath_core.solvers.priorities import path_planner
 from coopath_core.solvers.progress import Progress
 
 

@@ -105,5 +105,7 @@ def brute_force_cost(instance):
             pairs = itertools.combinations(robots, 2)
             if not any(moves_collide(rules, cells[a], after[a], cells[b], after[b]) for a, b in pairs):
                 resting = [cells[r] == after[r] == goals[r] for r in robots]
-                reach(cost + (done if rules.objective == "sum_of_costs" else resting).count(False), after, done)
+                reach(
+                    cost + (done if rules.objective == "sum_of_costs" else resting).count(False), after, done
+                )
     return None

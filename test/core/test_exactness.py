@@ -30,7 +30,9 @@ EXACT_VARIANTS = {
 @functools.cache
 def crowded_cases():
     instances = [
-        random_instance(f"{rules}{seed}", rules, 2 + seed % 3, 3 - seed % 3 // 2, 2 + seed % 2, 0.2, 2, seed > 0)
+        random_instance(
+            f"{rules}{seed}", rules, 2 + seed % 3, 3 - seed % 3 // 2, 2 + seed % 2, 0.2, 2, seed > 0
+        )
         for rules in ALL_RULES
         for seed in range(6)
     ]
@@ -71,7 +73,9 @@ def test_exact_variants_agree_with_brute_force(variant):
 @pytest.mark.parametrize("options", [{}, {"joint_search": "od"}, {"weight": 1.5}], ids=str)
 def test_mgs_is_complete(size, options):
     for instance, optimum in crowded_cases():
-        plan = solve(instance, "mgs", max_group_size=size, work_limit=AMPLE_WORK, options=SearchOptions(**options))
+        plan = solve(
+            instance, "mgs", max_group_size=size, work_limit=AMPLE_WORK, options=SearchOptions(**options)
+        )
         assert_complete(instance, plan, optimum)
 
 

@@ -1,4 +1,4 @@
-"""A first plan, quickly: shortest trips first with repair, and configuration search behind it."""
+"""Planning by priority: shortest trips first, with repair where a robot finds no way."""
 
 from __future__ import annotations
 
@@ -34,7 +34,6 @@ class PriorityPlanning:
         self._owners = Owners(fleet)
         self._paths: list[Path | None] = [None] * len(fleet.robots)
         self._displaced_by: dict[int, int] = {}
-        self.repairs = 0
         for robot, path in enumerate(earlier_paths):
             fleet.budget.check_clock()
             if path is not None and not self._owners.blocking_path(path):
@@ -44,26 +43,34 @@ class PriorityPlanning:
         unplanned = [robot for robot in fleet.robots if self._paths[robot] is None]
         self.waiting = deque(sorted(unplanned, key=fleet.trips.__getitem__))
 
-    def run(self, most_repairs: int) -> list[Path] | None:
-        """Paths for all, or None once `most_repairs` have not been enough."""
+    def run(self, repairs: int) -> list[Path] | None:
+        """Paths for all, or None if so many more `repairs` are not enough."""
         while self.waiting:
             robot = self.waiting[0]
             path = self.planner.find_path(robot)
             displaced = []
             if path is None:
-                if self.repairs >= most_repairs:
+                if repairs == 0:
                     return None
                 path = self._least_disruptive_path(robot)
                 self._owners.replace(enumerate(self._paths))
                 displaced = self._owners.blocking_path(path)
-                self.repairs += 1
+                repairs -= 1
             self.waiting.popleft()
             for other in displaced:
                 self._place(other, None)
                 self._displaced_by[other] = robot
-            self.waiting.extendleft(displaced)
+            # At the back of the queue: at the front, a few robots would keep displacing one another.
+            self.waiting.extend(displaced)
             self._place(robot, path)
         return [path for path in self._paths if path is not None]
+
+    def cost_ratio(self) -> float:
+        """What the paths placed so far cost, relative to their robots' distances."""
+        placed = [
+            (self._fleet.cost(path), trip) for path, trip in zip(self._paths, self._fleet.trips) if path
+        ]
+        return (1 + sum(cost for cost, _ in placed)) / (1 + sum(trip for _, trip in placed))
 
     def _least_disruptive_path(self, robot: int) -> Path:
         fleet = self._fleet
