@@ -7,9 +7,9 @@ the one before; a path is read off backwards, with random ties. A layer counts a
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import cached_property
 from itertools import chain, islice, repeat
-from operator import and_, or_
+from operator import and_
 
 from coopath_core.search.fleet import Fleet, trimmed
 from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Edges, Path
@@ -25,10 +25,18 @@ class BitPlanner(Reservations):
     def __init__(self, fleet: Fleet, paths: Iterable[Path] = ()) -> None:
         super().__init__(fleet, paths)
         self._saved = (self.free, self.edges)
-        self._due = [UNLIMITED] * fleet.graph.size
-        for goal, trip in zip(fleet.goals, fleet.trips):
-            self._due[goal] = trip
-        self._starts = reduce(or_, (1 << start for start in fleet.starts), 0)
+
+    @cached_property
+    def _due(self) -> list[int]:
+        """For each goal cell, the first step at which its robot could be there."""
+        due = [UNLIMITED] * self.fleet.graph.size
+        for goal, trip in zip(self.fleet.goals, self.fleet.trips):
+            due[goal] = trip
+        return due
+
+    @cached_property
+    def _starts(self) -> CellSet:
+        return sum(1 << start for start in self.fleet.starts)
 
     def checkpoint(self) -> None:
         self._saved = (self.free[:], [plane[:] for plane in self.edges])

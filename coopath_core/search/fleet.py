@@ -26,7 +26,7 @@ class Fleet:
 
     def __init__(self, instance: Instance, budget: Budget, seed: int) -> None:
         rules = instance.rules
-        self.graph = graph_for(instance.grid, rules.connectivity, rules.corner_cutting)
+        self.graph = graph_for(instance.grid, int(rules.connectivity), bool(rules.corner_cutting))
         self.following = rules.following
         self.goal_waits_are_free = rules.objective == "sum_of_loss"
         self.starts = [self.graph.index(cell) for cell in instance.starts]

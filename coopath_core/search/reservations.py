@@ -38,6 +38,12 @@ class Reservations:
     def remove(self, path: Path) -> None:
         self._toggle(path)
 
+    def toggle_holds(self, cells: Iterable[int], steps: int) -> None:
+        """Take cells for the first so many steps, or give them back."""
+        held = sum(1 << cell for cell in cells)
+        self._extend_to(steps)
+        self.free[:steps] = [free ^ held for free in self.free[:steps]]
+
     def standing_room(self) -> Iterator[CellSet]:
         """Where a robot may be at step 0, 1, 2 and so on without end."""
         free = self.free

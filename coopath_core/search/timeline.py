@@ -50,6 +50,12 @@ class TimelinePlanner:
         self._toggle(path, adding=False)
         self._changes.append((path, False))
 
+    def toggle_holds(self, cells: Iterable[int], steps: int) -> None:
+        """Take cells for the first so many steps, or give them back."""
+        for cell in cells:
+            self._occupied[cell] ^= (1 << steps) - 1
+            self._widen([cell])
+
     def checkpoint(self) -> None:
         self._changes.clear()
 
@@ -159,15 +165,19 @@ class TimelinePlanner:
         left, right = graph.cells_beside(source, target)
         return came_from.get(base + left) == right or came_from.get(base + right) == left
 
-    def _toggle(self, path: Path, *, adding: bool) -> None:
+    def _widen(self, cells: Iterable[int]) -> None:
         occupied, taken = self._occupied, self._taken
+        if taken is not occupied:
+            for cell in cells:
+                timeline = occupied[cell]
+                taken[cell] = timeline | timeline << 1 | timeline >> 1
+
+    def _toggle(self, path: Path, *, adding: bool) -> None:
+        occupied = self._occupied
         for step, cell in enumerate(path):
             occupied[cell] ^= 1 << step
         occupied[path[-1]] ^= -1 << len(path)
-        if taken is not occupied:
-            for cell in path:
-                timeline = occupied[cell]
-                taken[cell] = timeline | timeline << 1 | timeline >> 1
+        self._widen(path)
         keys = space_time_keys(path, self.fleet.graph.size)
         if adding:
             self._came_from.update(zip(keys, [path[0], *path]))

@@ -16,7 +16,7 @@ from coopath_core.solvers import thesis
 from coopath_core.solvers.anytime import anytime
 from coopath_core.solvers.options import SearchOptions
 from coopath_core.solvers.progress import Progress, Unsolvable
-from coopath_core.solvers.warm_start import EarlierPaths, usable_paths
+from coopath_core.solvers.warm_start import EarlierPaths, check_shape, usable_paths
 
 SOLVERS = ("anytime", "mgs", "aa", "optimal", "hca")
 
@@ -57,8 +57,11 @@ def solve(
     require_choice("solver", solver, SOLVERS)
     require_integer("seed", seed)
     options = _checked(instance, max_group_size, options)
-    if warm_start is not None and len(warm_start) != len(instance.starts):
-        raise InvalidInput(f"warm_start has {len(warm_start)} entries for {len(instance.starts)} robots")
+    for field, function in (("on_plan", on_plan), ("cancel", cancel)):
+        if function is not None and not callable(function):
+            raise InvalidInput(f"{field} must be a function, not {type(function).__name__}")
+    if warm_start is not None:
+        check_shape(instance, warm_start)
 
     def run(fleet: Fleet, progress: Progress) -> None:
         if solver == "anytime":
@@ -113,7 +116,7 @@ def _budget(
     else:
         require_integer("work_limit", work_limit, at_least=0)
     return Budget(
-        seconds=deadline * _SEARCH_SHARE if work_limit is None else math.inf,
+        seconds=float(deadline) * _SEARCH_SHARE if work_limit is None else math.inf,
         work_limit=math.inf if work_limit is None else work_limit,
         memory_bytes=memory_limit_mb * 2**20,
         cancel=cancel,

@@ -7,15 +7,16 @@ from collections.abc import Iterable, Sequence
 
 from coopath_core.search.bit_search import BitPlanner, fewest_conflicts_path
 from coopath_core.search.fleet import Fleet
-from coopath_core.search.graph import Path
+from coopath_core.search.graph import Graph, Path
 from coopath_core.search.owners import Owners
-from coopath_core.search.reservations import Reservations
 from coopath_core.search.timeline import TimelinePlanner
 
 PathPlanner = BitPlanner | TimelinePlanner
 
 # Beyond this many cells, touching the whole map at every step costs more than it saves.
 LARGEST_BIT_PARALLEL_MAP = 16_000
+_PACKED_SHARE = 0.02  # of the robots, walled in by others at the start
+_LEAST_HOLD = 20
 
 
 def path_planner(fleet: Fleet, paths: Iterable[Path] = ()) -> PathPlanner:
@@ -25,7 +26,11 @@ def path_planner(fleet: Fleet, paths: Iterable[Path] = ()) -> PathPlanner:
 
 class PriorityPlanning:
     """Plans robots one by one. One that finds no way takes the path with the fewest conflicts, and those
-    in its way are planned again. `run` may be interrupted by the budget and called again.
+    in its way are planned again.
+
+    Short trips go first, so that the longer ones know where robots will be parked. But without
+    following, robots that start packed together cannot flee from an earlier path. Then the outermost
+    go first, and the others' starts are held for them meanwhile.
     """
 
     def __init__(self, fleet: Fleet, earlier_paths: Sequence[Path | None]) -> None:
@@ -34,34 +39,49 @@ class PriorityPlanning:
         self._owners = Owners(fleet)
         self._paths: list[Path | None] = [None] * len(fleet.robots)
         self._displaced_by: dict[int, int] = {}
+        self._held: set[int] = set()
+        self._hold_steps = 0
         for robot, path in enumerate(earlier_paths):
             fleet.budget.check_clock()
             if path is not None and not self._owners.blocking_path(path):
                 self._place(robot, path)
                 self._owners.assign(robot, path)
-        # Short trips end early, so the longer ones know where robots will be parked.
-        unplanned = [robot for robot in fleet.robots if self._paths[robot] is None]
-        self.waiting = deque(sorted(unplanned, key=fleet.trips.__getitem__))
+        order = sorted(
+            (robot for robot in fleet.robots if not self._paths[robot]), key=fleet.trips.__getitem__
+        )
+        if not fleet.following and not any(self._paths):
+            start_depth = _depths(fleet.graph, fleet.starts)
+            if sum(map(bool, start_depth)) >= _PACKED_SHARE * len(order):
+                goal_depth = _depths(fleet.graph, fleet.goals)
+                order.sort(key=lambda robot: (start_depth[robot], -goal_depth[robot]))
+                self._held, self._hold_steps = set(fleet.starts), max(fleet.trips) + _LEAST_HOLD
+                self.planner.toggle_holds(self._held, self._hold_steps)
+        self.waiting = deque(order)
 
     def run(self, repairs: int) -> list[Path] | None:
-        """Paths for all, or None if so many more `repairs` are not enough."""
+        """Paths for all, or None if so many more `repairs` are not enough. It may then be called again."""
         while self.waiting:
             robot = self.waiting[0]
+            if (start := self._fleet.starts[robot]) in self._held:
+                self._held.remove(start)
+                self.planner.toggle_holds([start], self._hold_steps)
             path = self.planner.find_path(robot)
             displaced = []
             if path is None:
                 if repairs == 0:
                     return None
+                repairs -= 1
                 path = self._least_disruptive_path(robot)
                 self._owners.replace(enumerate(self._paths))
                 displaced = self._owners.blocking_path(path)
-                repairs -= 1
             self.waiting.popleft()
             for other in displaced:
                 self._place(other, None)
                 self._displaced_by[other] = robot
-            # At the back of the queue: at the front, a few robots would keep displacing one another.
-            self.waiting.extend(displaced)
+            if self._hold_steps:
+                self.waiting.extendleft(displaced)  # while their way out is still open
+            else:
+                self.waiting.extend(displaced)  # at the front, a few would keep displacing one another
             self._place(robot, path)
         return [path for path in self._paths if path is not None]
 
@@ -73,17 +93,23 @@ class PriorityPlanning:
         return (1 + sum(cost for cost, _ in placed)) / (1 + sum(trip for _, trip in placed))
 
     def _least_disruptive_path(self, robot: int) -> Path:
-        fleet = self._fleet
         # Displacing the robot that has just displaced this one would go round in circles.
         rival = self._paths[self._displaced_by.get(robot, robot)]
         for untouchable in ([rival] if rival else [], []):
-            if isinstance(self.planner, BitPlanner):
-                path = fewest_conflicts_path(fleet, robot, self.planner, Reservations(fleet, untouchable))
+            illegal = path_planner(self._fleet, untouchable)
+            illegal.toggle_holds(self._held, self._hold_steps)
+            if isinstance(self.planner, BitPlanner) and isinstance(illegal, BitPlanner):
+                path = fewest_conflicts_path(self._fleet, robot, self.planner, illegal)
             else:
-                path = TimelinePlanner(fleet, untouchable).find_path(robot)
+                path = illegal.find_path(robot)
             if path is not None:
                 return path
-        raise AssertionError("a robot that is alone can reach its goal")
+        # The search on large maps gave up. Without the holds, a plain walk gets there.
+        self.planner.toggle_holds(self._held, self._hold_steps)
+        self._held = set()
+        path = path_planner(self._fleet).find_path(robot)
+        assert path is not None, "a robot that is alone can reach its goal"
+        return path
 
     def _place(self, robot: int, path: Path | None) -> None:
         old, self._paths[robot] = self._paths[robot], path
@@ -91,3 +117,16 @@ class PriorityPlanning:
             self.planner.remove(old)
         if path is not None:
             self.planner.add(path)
+
+
+def _depths(graph: Graph, cells: Sequence[int]) -> list[int]:
+    """For each of `cells`, how many of the others lie between it and the nearest cell outside them."""
+    inside = set(cells)
+    rim = [cell for cell in cells if not inside.issuperset(graph.neighbours(cell))]
+    depth = dict.fromkeys(rim, 0)
+    for cell in rim:
+        for neighbour in graph.neighbours(cell):
+            if neighbour in inside and neighbour not in depth:
+                depth[neighbour] = depth[cell] + 1
+                rim.append(neighbour)
+    return [depth.get(cell, 0) for cell in cells]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from itertools import pairwise
 
 from coopath_core.problem import Instance, InvalidInput
@@ -11,6 +11,14 @@ from coopath_core.search.fleet import Fleet, trimmed
 from coopath_core.search.graph import Path
 
 EarlierPaths = Sequence[Sequence[Sequence[int]] | None]
+
+
+def check_shape(instance: Instance, earlier: EarlierPaths) -> None:
+    if not isinstance(earlier, Sized) or len(earlier) != len(instance.names):
+        raise InvalidInput(f"warm_start must have one entry for each of the {len(instance.names)} robots")
+    for name, given in zip(instance.names, earlier):
+        if not isinstance(given, Sized | None):
+            raise InvalidInput(f"robot {name}: warm_start must hold a path or None", robot=name)
 
 
 def usable_paths(instance: Instance, fleet: Fleet, earlier: EarlierPaths) -> list[Path | None]:

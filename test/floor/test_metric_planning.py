@@ -36,7 +36,7 @@ def test_every_rule_combination_on_rotated_cluttered_maps(seed, rules):
 def test_robots_packed_against_walls_and_each_other(seed):
     occupancy_map, planner, random = cluttered(seed), FleetPlanner(), np.random.default_rng(seed)
     space = planner.prepare(occupancy_map).space
-    ends = zip(huddle(space, 8, random, clusters=2), huddle(space, 8, random, clusters=2))
+    ends = zip(huddle(space, 12, random, clusters=2), huddle(space, 12, random, clusters=2))
     tasks = [task(f"r{number}", start, goal) for number, (start, goal) in enumerate(ends)]
     plan = plan_first(occupancy_map, tasks, planner=planner)
     assert_sound(occupancy_map, tasks, plan)
