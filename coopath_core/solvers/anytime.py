@@ -13,7 +13,7 @@ from coopath_core.solvers.priorities import PriorityPlanning, path_planner
 from coopath_core.solvers.progress import Progress, Unsolvable
 from coopath_core.solvers.prover import Prover
 
-_ROUND_WORK = 5000
+_ROUND_WORK = 2000
 # The prover gets as much work as improvement does when the plan is this close to the bound.
 _PROVABLE_GAP = 6
 _LEAST_PROOF_SHARE = 0.02
@@ -42,7 +42,7 @@ def anytime(
         if progress.cost != before:
             last_gain = rounds
         # Proof is worth more the nearer it is, and the longer improvement has got nowhere.
-        stalled = (rounds - last_gain) / (last_gain + len(fleet.robots))
+        stalled = (rounds - last_gain) / (last_gain + len(fleet.robots) ** 2 / 8)
         credit += _ROUND_WORK * (_LEAST_PROOF_SHARE + _PROVABLE_GAP / (progress.gap + 1) + stalled * stalled)
         if credit >= prover.turn_work and progress.gap:
             credit -= prover.turn_work
@@ -63,7 +63,7 @@ def _first_plan(fleet: Fleet, progress: Progress, prover: Prover, priorities: Pr
         prover.take_turn([])
         if progress.is_optimal:
             return []
-        work += work // 2
+        work *= 2
     progress.offer(paths)
     return paths
 

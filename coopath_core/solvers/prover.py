@@ -12,7 +12,7 @@ from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions
 from coopath_core.solvers.progress import Progress
 
-_FIRST_TURN_WORK = 4000
+_FIRST_TURN_WORK = 10_000
 
 
 class Prover:
@@ -33,7 +33,7 @@ class Prover:
         shortest = [(robot, path) for robot, path in enumerate(paths) if len(path) - 1 == fleet.trips[robot]]
         work = self.turn_work
         # The search that a turn interrupts starts over in the next, so turns must grow.
-        self.turn_work += work // 2
+        self.turn_work *= 2
         try:
             with fleet.budget.allowance(work):
                 if self._detection is None:
