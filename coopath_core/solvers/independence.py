@@ -25,6 +25,7 @@ from coopath_core.solvers.progress import Progress, Unsolvable
 # tries avoid groups that no search could plan in time.
 _REROUTES_PER_PAIR = 2
 _DETOURS_PER_PAIR = 6
+_FEW_CONFLICTS = 20
 
 
 class Oversize(Enum):
@@ -95,8 +96,9 @@ class IndependenceDetection:
             both = frozenset((first, second))
             fits = len(first.robots) + len(second.robots) <= max_size
             patient = may_avoid and self._meetings[both] < self._reroutes_per_pair
-            # MGS1 never insists on the same cost.
-            if patient and max_size > 1 and self._reroute(first, second):
+            # Where little is left to resolve, paths of the same cost are worth a try before any detour.
+            calm = self._auto and max_size > 1 and len(self._conflicts) <= _FEW_CONFLICTS
+            if patient and (fits or calm or oversize is Oversize.IGNORE) and self._reroute(first, second):
                 pass
             elif fits:
                 self._plan_together(
