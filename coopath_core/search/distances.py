@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from coopath_core.search.budget import Budget
 from coopath_core.search.graph import AXES, Graph
 
-# Half the range of uint16, so that adding two of them cannot overflow.
-_FAR = 0x7FFF
+_FAR = 0xFFFE  # one more still fits in sixteen bits
+_HEADINGS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 _FEWEST_GOALS_FOR_SWEEPS = 32
 _FEWEST_ENTRIES_FOR_SWEEPS = 400_000
 # About the cost of breadth-first search; mazes need more, warehouses far fewer.
 _MOST_SWEEPS = 64
-_LINES_BETWEEN_CHECKS = 8
 
 
 def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]:
@@ -33,22 +32,43 @@ def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArr
 
 
 def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any] | None:
-    """Relax whole rows and columns, for all goals together, until nothing changes."""
-    steps = np.empty((graph.height, graph.stride, len(goals)), dtype=np.uint16)
-    for row in steps:
+    """Relax the map line by line in each heading in turn, for all goals together, until nothing changes."""
+    tables = np.empty((graph.size, len(goals)), dtype=np.uint16)
+    for first in range(0, graph.size, graph.stride):
         budget.check_clock()
-        row.fill(_FAR)
-    tables = steps.reshape(graph.size, -1)
+        tables[first : first + graph.stride] = _FAR
     tables[goals, np.arange(len(goals))] = 0
-    sweeps = [_Sweep(graph, steps, *heading) for heading in ((0, 1), (0, -1), (1, 0), (-1, 0))]
-    settled = 0  # how many of the latest sweeps have nothing left to do
+    changed_in = np.full(graph.size, -len(_HEADINGS))  # the last sweep that lowered any of a cell's distances
+    changed_in[list(goals)] = -1
+    sweeps = [_moves_by_line(graph, *heading) for heading in _HEADINGS]
     for count in range(_MOST_SWEEPS):
-        # The first sweeps nearly always change something, and looking costs time.
-        changed = sweeps[count % 4].run(budget, watch=count >= 4)
-        settled = 1 if changed else settled + 1
-        if settled == 4:
+        last_in_this_heading = count - len(_HEADINGS)
+        for sources, offset in sweeps[count % len(_HEADINGS)]:
+            sources = sources[changed_in[sources] > last_in_this_heading]
+            if sources.size:
+                budget.check_clock()
+                targets = sources + offset
+                offers, known = tables.take(sources, axis=0), tables.take(targets, axis=0)
+                offers += 1
+                changed_in[targets[(offers < known).any(axis=1)]] = count
+                tables[targets] = np.minimum(offers, known, out=known)
+        if changed_in.max() <= last_in_this_heading + 1:
             return tables.T if _all_fit(graph, goals, tables) else None
     return None
+
+
+def _moves_by_line(graph: Graph, right: int, down: int) -> list[tuple[NDArray[np.intp], int]]:
+    """The moves that advance in a heading, as (source cells, offset), one row or column after another."""
+    moves = []
+    for (dx, dy), offset, plane in zip(AXES, graph.offsets, graph.open_edges):
+        if way := dx * right + dy * down:
+            can_leave = (plane if way > 0 else np.roll(plane, offset)).reshape(graph.height, graph.stride)
+            line, position = np.nonzero(can_leave if down else can_leave.T)
+            sources = line * graph.stride + position if down else position * graph.stride + line
+            numbers, firsts = np.unique(line * (right + down), return_index=True)
+            ends = np.searchsorted(line, np.abs(numbers), side="right")
+            moves += [(n, sources[a:b], way * offset) for n, a, b in zip(numbers.tolist(), firsts, ends)]
+    return [(sources, offset) for _, sources, offset in sorted(moves, key=lambda move: move[0])]
 
 
 def _all_fit(graph: Graph, goals: Sequence[int], tables: NDArray[Any]) -> bool:
@@ -59,44 +79,6 @@ def _all_fit(graph: Graph, goals: Sequence[int], tables: NDArray[Any]) -> bool:
         for label, probe in zip(labels, probes)
         if graph.component_sizes[label] >= _FAR
     )
-
-
-class _Sweep:
-    """One pass over the map in one heading: each line takes what the line before it offers."""
-
-    def __init__(self, graph: Graph, steps: NDArray[np.uint16], right: int, down: int) -> None:
-        lines = steps if down else steps.transpose(1, 0, 2)
-        forward = down or right
-        length = lines.shape[1]
-        scratch = np.empty(lines.shape[1:], dtype=np.uint16)
-        self._relaxations: list[tuple[NDArray[np.uint16], ...]] = []
-        ways = []
-        for (dx, dy), offset, plane in zip(AXES, graph.offsets, graph.open_edges):
-            along, sideways = (dy, dx) if down else (dx, dy)
-            if along:
-                # Whether each cell can be entered by this axis's move in the sweep's heading.
-                enterable = np.roll(plane, offset) if along == forward else plane
-                toll = np.where(enterable, 1, _FAR).astype(np.uint16).reshape(graph.height, graph.stride, 1)
-                ways.append((sideways * along * forward, toll if down else toll.transpose(1, 0, 2)))
-        for line in range(1, len(lines)) if forward > 0 else range(len(lines) - 2, -1, -1):
-            for shift, toll in ways:
-                to = slice(max(shift, 0), length + min(shift, 0))
-                source = slice(max(-shift, 0), length + min(-shift, 0))
-                self._relaxations.append(
-                    (lines[line - forward, source], toll[line, to], lines[line, to], scratch[to])
-                )
-
-    def run(self, budget: Budget, *, watch: bool) -> bool:
-        """Whether anything may have changed."""
-        changed = not watch
-        for count, (source, toll, target, offer) in enumerate(self._relaxations):
-            if count % _LINES_BETWEEN_CHECKS == 0:
-                budget.check_clock()
-            np.add(source, toll, out=offer)
-            changed = changed or bool((offer < target).any())
-            if changed:
-                np.minimum(target, offer, out=target)
-        return changed
 
 
 def _by_breadth_first_search(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]:

@@ -20,6 +20,7 @@ _TURN_WORK = 20_000
 _FEW_JOINT_STATES = 50_000
 _REROUTE_WORK_PER_ROBOT = 2000
 _ORDERS_TO_TRY = 4
+_WORK_TO_KEEP_CORRIDORS_FOR = 3_000_000
 _LARGEST_MAP_TO_KEEP_CORRIDORS = 4000
 
 
@@ -31,6 +32,7 @@ class GroupPlanner:
         self._plain = options.joint_search != "auto"
         self._nobody = Reservations(fleet)
         self._kept_limits: dict[int, Limits] = {}
+        self._kept_since = 0
         self.proven_cost = 0  # the least that the group last given to `cheapest` can cost
 
     def cheapest(self, robots: Sequence[int]) -> list[Path] | None:
@@ -115,6 +117,9 @@ class GroupPlanner:
         """Kept, because its corridors and what is known of them serve each larger group again."""
         if self._fleet.graph.size > _LARGEST_MAP_TO_KEEP_CORRIDORS:
             return Limits.avoiding(self._nobody)
+        # The memory cap counts only the search under way, so what earlier ones left must not pile up.
+        if self._fleet.budget.work > self._kept_since + _WORK_TO_KEEP_CORRIDORS_FOR:
+            self._kept_limits, self._kept_since = {}, self._fleet.budget.work
         if robot not in self._kept_limits:
             self._kept_limits[robot] = Limits.avoiding(self._nobody)
         return self._kept_limits[robot]

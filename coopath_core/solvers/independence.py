@@ -67,6 +67,9 @@ class IndependenceDetection:
     def has_conflicts(self) -> bool:
         return bool(self._conflicts)
 
+    def still_has(self, group: Group) -> bool:
+        return self._group_of[group.robots[0]] is group
+
     def paths(self, robots: Sequence[int]) -> list[Path]:
         return [path for robot in robots if (path := self._traffic.paths[robot]) is not None]
 

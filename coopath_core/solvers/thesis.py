@@ -57,8 +57,12 @@ def anytime_approximation(fleet: Fleet, progress: Progress, options: SearchOptio
             maximum_group_size(fleet, progress, options, max_size)
             continue
         for group in detection.groups:
-            still_exists = group in detection.groups
-            if still_exists and len(group.robots) <= max_size and detection.cost(group) > group.bound:
+            fleet.budget.check_clock()
+            if (
+                detection.still_has(group)
+                and len(group.robots) <= max_size
+                and detection.cost(group) > group.bound
+            ):
                 detection.replan(group, optimally=True)
                 _settle(fleet, progress, options, detection, max_size)
 
