@@ -39,7 +39,7 @@ def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[An
         tables[first : first + graph.stride] = _FAR
     tables[goals, np.arange(len(goals))] = 0
     changed_in = np.full(graph.size, -len(_HEADINGS))  # the last sweep that lowered any of a cell's distances
-    changed_in[list(goals)] = -1
+    changed_in[list(goals)] = 0
     sweeps = [_moves_by_line(graph, *heading) for heading in _HEADINGS]
     for count in range(_MOST_SWEEPS):
         last_in_this_heading = count - len(_HEADINGS)
