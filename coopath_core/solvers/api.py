@@ -47,7 +47,7 @@ def solve(
         between as often as a tenth of the time allows.
     cancel: polled every few milliseconds; once it returns true, the best plan so far comes back.
     work_limit: replaces the deadline, so that the same seed gives the same plan on every machine.
-        A million units take about a second.
+        A million units take one to two seconds.
     memory_limit_mb: a cap on the estimated size of the tables and searches.
     warm_start: for the solver "anytime", each robot's path in an earlier plan, or None. Those that
         still fit are the starting point.
