@@ -34,7 +34,7 @@ setup(
     entry_points={
         "console_scripts": [
             "coopath = coopath_core.cli.main:main",
-            "planner = coopath_ros.planner:main",
+            "planner = coopath_ros.planner.node:main",
             "dispatcher = coopath_ros.fleet.dispatcher:main",
             "simulator = coopath_ros.fleet.simulator:main",
             "demo = coopath_ros.demo.main:main",

@@ -9,11 +9,10 @@ from coopath_core.problem import (
     Plan,
     Rules,
     Status,
-    find_violation,
-    plan_cost,
 )
-from coopath_core.search.cache import clear_caches
+from coopath_core.search.tables.cache import clear_caches
 from coopath_core.solvers import SOLVERS, SearchOptions, lower_bound, solve
+from coopath_core.verify.paths import find_violation, plan_cost
 
 __all__ = [
     "SOLVERS",

@@ -1,3 +1,3 @@
-from coopath_ros.planner import main
+from coopath_ros.planner.node import main
 
 raise SystemExit(main())

@@ -21,7 +21,8 @@ from coopath_core.formats.entries import Entry
 from coopath_core.formats.plans import SavedPlan, read_plan
 from coopath_core.pipeline import PlannerSettings
 from coopath_core.pipeline.checks import find_flaw
-from coopath_core.problem import InvalidInput, find_violation, plan_cost
+from coopath_core.problem import InvalidInput
+from coopath_core.verify.paths import find_violation, plan_cost
 
 _LARGEST_NUMBER = 1e15
 

@@ -22,15 +22,16 @@ from coopath_core.cli.problems import (
     add_problem_arguments,
     read_problem,
 )
-from coopath_core.execution.dependencies import derive_dependencies
 from coopath_core.floor import OccupancyMap, Pose
-from coopath_core.floor.occupancy import OCCUPIED
+from coopath_core.floor.map.occupancy import OCCUPIED
 from coopath_core.formats.files import atomic_output, check_writable, file_error
 from coopath_core.formats.plans import plan_json
 from coopath_core.pipeline import FleetPlan, FleetPlanner
 from coopath_core.pipeline.planner import failed_check
-from coopath_core.problem import InvalidInput, find_violation
+from coopath_core.problem import InvalidInput
 from coopath_core.solvers import solve
+from coopath_core.trajectory.dependencies import derive_dependencies
+from coopath_core.verify.paths import find_violation
 
 # Moves on a grid conflict if they share a cell or cross, and any others stay more than half a cell apart.
 _GRID_GAP = 0.5
@@ -188,7 +189,7 @@ def _summary(problem: MetricProblem | GridProblem, plan: FleetPlan) -> str:
 
 
 def _plot(path: str, problem: MetricProblem | GridProblem, plan: FleetPlan) -> None:
-    from coopath_core.cli import pictures  # Matplotlib takes half a second to import
+    from coopath_core.drawing import pictures  # Matplotlib takes half a second to import
 
     if isinstance(problem, MetricProblem):
         floor, radius = problem.map, problem.settings.robot_radius

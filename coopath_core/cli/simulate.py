@@ -110,7 +110,7 @@ def _summary(result: SimulationResult) -> str:
 
 
 def _plot(path: str, occupancy_map: OccupancyMap, result: SimulationResult, radius: float) -> None:
-    from coopath_core.cli import pictures  # Matplotlib takes half a second to import
+    from coopath_core.drawing import pictures  # Matplotlib takes half a second to import
 
     if path.lower().endswith(".gif"):
         pictures.save_animation(

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from coopath_core.floor.limits import MAX_MAP_PIXELS, check_map_size
-from coopath_core.floor.occupancy import FREE, OCCUPIED, UNKNOWN, Mask, OccupancyMap
+from coopath_core.floor.map.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from coopath_core.floor.tasks import Pose
 from coopath_core.formats.entries import Entry
 from coopath_core.formats.files import FilePath, file_error, os_reason
 from coopath_core.formats.pgm import read_pgm
 from coopath_core.formats.syntax import read_yaml
+from coopath_core.geometry.arrays import Mask
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 
 _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from coopath_core.execution.dependencies import Dependencies
-from coopath_core.floor.occupancy import Floats
 from coopath_core.formats.entries import FORMAT, Entry
 from coopath_core.formats.files import FilePath
 from coopath_core.formats.syntax import read_json
 from coopath_core.formats.tasks import named_robots
+from coopath_core.geometry.arrays import Floats
 from coopath_core.problem.errors import Fault
+from coopath_core.trajectory.dependencies import Dependencies
 
 _OPTIONAL = (
     *("format", "status", "reason", "cost", "lower_bound", "step_duration", "planning_time"),

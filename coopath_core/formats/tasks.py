@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import yaml
 
-from coopath_core.floor.ends import name_faults
+from coopath_core.floor.legs.ends import name_faults
 from coopath_core.floor.limits import MAX_ROBOTS
 from coopath_core.floor.tasks import Pose, RobotTask
 from coopath_core.formats.entries import FORMAT, Entry

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopath_core.floor.clearance import TOLERANCE, find_collision
-from coopath_core.floor.occupancy import Floats, Mask, OccupancyMap
+from coopath_core.floor.map.occupancy import OccupancyMap
 from coopath_core.floor.tasks import Pose, RobotTask
+from coopath_core.geometry.arrays import Floats, Mask
 from coopath_core.pipeline.settings import PlannerSettings
+from coopath_core.verify.clearance import TOLERANCE, find_collision
 
 
 def blocked_cells(occupancy_map: OccupancyMap, settings: PlannerSettings) -> Mask:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coopath_core.execution.dependencies import Dependencies
-from coopath_core.floor.occupancy import Floats, Ints
+from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.problem.errors import Fault
 from coopath_core.problem.plan import Status
+from coopath_core.trajectory.dependencies import Dependencies
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

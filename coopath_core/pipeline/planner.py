@@ -12,16 +12,16 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopath_core.execution.dependencies import derive_dependencies
-from coopath_core.execution.segments import Points
-from coopath_core.floor.ends import Ends
-from coopath_core.floor.fitting import fit_lattice
-from coopath_core.floor.lattice import Lattice
-from coopath_core.floor.legs import Legs, find_legs
+from coopath_core.floor.lattice.fitting import fit_lattice
+from coopath_core.floor.lattice.graph import Lattice
+from coopath_core.floor.legs.ends import Ends
+from coopath_core.floor.legs.matching import Legs, find_legs
 from coopath_core.floor.limits import check_fleet_size
-from coopath_core.floor.occupancy import Floats, OccupancyMap
-from coopath_core.floor.sampling import draw_tasks
+from coopath_core.floor.map.occupancy import OccupancyMap
+from coopath_core.floor.map.sampling import draw_tasks
 from coopath_core.floor.tasks import RobotTask
+from coopath_core.geometry.arrays import Floats
+from coopath_core.geometry.points import Points
 from coopath_core.pipeline.checks import blocked_cells, find_flaw
 from coopath_core.pipeline.fleet_plan import FleetPlan
 from coopath_core.pipeline.settings import PlannerSettings
@@ -30,8 +30,9 @@ from coopath_core.pipeline.warm_start import WarmStart, earlier_paths
 from coopath_core.problem.errors import ErrorCode, Fault, InvalidInput, summarise
 from coopath_core.problem.instance import Instance
 from coopath_core.problem.plan import Plan, Status
-from coopath_core.problem.validator import find_violation
 from coopath_core.solvers import solve
+from coopath_core.trajectory.dependencies import derive_dependencies
+from coopath_core.verify.paths import find_violation
 
 _DEFAULTS = PlannerSettings()
 # What trajectories, checks and dependencies take, until this machine has shown its own pace.

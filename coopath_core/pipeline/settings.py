@@ -6,7 +6,7 @@ from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
-from coopath_core.floor.occupancy import MAP_TYPES
+from coopath_core.floor.map.occupancy import MAP_TYPES
 from coopath_core.problem.errors import InvalidInput
 from coopath_core.problem.rules import Rules
 from coopath_core.solvers import SOLVERS

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopath_core.floor.clearance import TOLERANCE
-from coopath_core.floor.ends import Ends
-from coopath_core.floor.legs import Legs
-from coopath_core.floor.occupancy import Floats, Ints
-from coopath_core.floor.timing import join_legs, skip_needless_legs, with_headings, without_idle_steps
+from coopath_core.floor.legs.ends import Ends
+from coopath_core.floor.legs.matching import Legs
+from coopath_core.geometry.arrays import Floats, Ints
+from coopath_core.trajectory.timing import join_legs, skip_needless_legs, with_headings, without_idle_steps
+from coopath_core.verify.clearance import TOLERANCE
 
 
 def timed_poses(ends: Ends, legs: Legs, cells: Ints) -> Floats:

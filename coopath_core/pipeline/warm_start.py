@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopath_core.floor.lattice import Lattice
-from coopath_core.floor.legs import Legs
-from coopath_core.floor.occupancy import Ints
+from coopath_core.floor.lattice.graph import Lattice
+from coopath_core.floor.legs.matching import Legs
+from coopath_core.geometry.arrays import Ints
 from coopath_core.pipeline.fleet_plan import FleetPlan
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 

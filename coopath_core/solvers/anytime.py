@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from coopath_core.search.configurations import ConfigurationSearch
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.configurations.lacam import ConfigurationSearch
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Path
 from coopath_core.solvers.improvement import Improvement
 from coopath_core.solvers.options import SearchOptions

@@ -11,7 +11,7 @@ from coopath_core.problem import ErrorCode, Fault, Instance, InvalidInput, Plan,
 from coopath_core.problem.checks import require_choice, require_integer, require_number
 from coopath_core.problem.errors import summarise
 from coopath_core.search.budget import Budget, Stopped
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.solvers import thesis
 from coopath_core.solvers.anytime import anytime
 from coopath_core.solvers.options import SearchOptions

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import cycle, repeat
 
-from coopath_core.search.bit_search import UNLIMITED, fewest_conflicts_path
-from coopath_core.search.configurations import ConfigurationSearch
-from coopath_core.search.conflict_search import ConflictSearch
-from coopath_core.search.corridor import Limits
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.configurations.lacam import ConfigurationSearch
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Path
-from coopath_core.search.joint import JointSearch, JointVariant
-from coopath_core.search.reservations import Reservations
-from coopath_core.search.traffic import Traffic
+from coopath_core.search.joint.astar import JointSearch, JointVariant
+from coopath_core.search.joint.conflict_search import ConflictSearch
+from coopath_core.search.single.bit_search import UNLIMITED, fewest_conflicts_path
+from coopath_core.search.single.mdd import Limits
+from coopath_core.search.tables.reservations import Reservations
+from coopath_core.search.tables.traffic import Traffic
 from coopath_core.solvers.options import SearchOptions
 
 _TURN_WORK = 20_000

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from coopath_core.search.bit_search import BitPlanner
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Path
-from coopath_core.search.owners import Owners
+from coopath_core.search.single.bit_search import BitPlanner
+from coopath_core.search.tables.owners import Owners
 from coopath_core.solvers.neighbourhoods import Neighbourhoods
 from coopath_core.solvers.priorities import PathPlanner
 from coopath_core.solvers.progress import Progress

@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from coopath_core.search.bit_search import UNLIMITED
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Path
-from coopath_core.search.reservations import Reservations
-from coopath_core.search.traffic import Traffic
+from coopath_core.search.single.bit_search import UNLIMITED
+from coopath_core.search.tables.reservations import Reservations
+from coopath_core.search.tables.traffic import Traffic
 from coopath_core.solvers.group_planner import GroupPlanner
 from coopath_core.solvers.options import SearchOptions
 from coopath_core.solvers.progress import Progress, Unsolvable

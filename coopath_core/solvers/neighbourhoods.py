@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from coopath_core.search.bit_search import BitPlanner
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import ORDER_MASK, Path, members
-from coopath_core.search.owners import Owners
+from coopath_core.search.single.bit_search import BitPlanner
+from coopath_core.search.tables.owners import Owners
 
 _MIDWAY_CHANCE = 0.5
 _MOST_CULPRITS = 5

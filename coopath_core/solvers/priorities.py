@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from coopath_core.search.bit_search import BitPlanner, fewest_conflicts_path
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Graph, Path
-from coopath_core.search.owners import Owners
-from coopath_core.search.timeline import TimelinePlanner
+from coopath_core.search.single.bit_search import BitPlanner, fewest_conflicts_path
+from coopath_core.search.single.timeline import TimelinePlanner
+from coopath_core.search.tables.owners import Owners
 
 PathPlanner = BitPlanner | TimelinePlanner
 

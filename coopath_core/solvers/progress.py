@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from coopath_core.problem import Cell, Fault, Plan, Status
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Path
 
 _HANDOVER_SECONDS = 0.001

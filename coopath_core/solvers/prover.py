@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from coopath_core.search.bit_search import UNLIMITED
 from coopath_core.search.budget import OutOfMemory
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
 from coopath_core.search.graph import Path
+from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions
 from coopath_core.solvers.progress import Progress

@@ -5,9 +5,9 @@ from __future__ import annotations
 from itertools import count
 
 from coopath_core.problem import Status
-from coopath_core.search.bit_search import UNLIMITED
 from coopath_core.search.budget import Stopped
-from coopath_core.search.fleet import Fleet
+from coopath_core.search.context import Fleet
+from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions
 from coopath_core.solvers.priorities import path_planner

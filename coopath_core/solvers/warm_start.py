@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from coopath_core.problem import Instance, InvalidInput
 from coopath_core.problem.grid import as_cell
-from coopath_core.search.fleet import Fleet, trimmed
+from coopath_core.search.context import Fleet, trimmed
 from coopath_core.search.graph import Path
 
 EarlierPaths = Sequence[Sequence[Sequence[int]] | None]

@@ -17,9 +17,9 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from coopath_core.floor import OccupancyMap, RobotTask
-from coopath_core.floor.occupancy import Floats
-from coopath_ros.conversions import map_to_message, pose_from_message, pose_to_message
-from coopath_ros.qos import LATCHED
+from coopath_core.geometry.arrays import Floats
+from coopath_ros.common.conversions import map_to_message, pose_from_message, pose_to_message
+from coopath_ros.common.qos import LATCHED
 
 PLANNER = "coopath_planner"
 FRAME = "map"
@@ -89,7 +89,7 @@ class DemoClient(Node):
     def plan_by_service(self, tasks: Sequence[RobotTask]) -> Any:
         """A coopath_msgs/FleetPlan. Raises ImportError if coopath_msgs is not built."""
         from coopath_msgs.srv import PlanPaths
-        from coopath_ros.messages import task_to_message
+        from coopath_ros.common.messages import task_to_message
 
         plan = self.call(PlanPaths, "plan", tasks=[task_to_message(task) for task in tasks]).plan
         if not plan.has_paths:

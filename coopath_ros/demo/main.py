@@ -17,7 +17,7 @@ from rclpy.utilities import remove_ros_args
 from scipy.spatial.distance import pdist
 
 from coopath_core import InvalidInput
-from coopath_core.cli.pictures import save_paths
+from coopath_core.drawing.pictures import save_paths
 from coopath_core.floor import OccupancyMap, RobotTask
 from coopath_core.formats import read_map_server, read_tasks
 from coopath_ros.demo.client import DemoClient, DemoFailed

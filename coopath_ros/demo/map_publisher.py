@@ -9,11 +9,11 @@ from rclpy.node import Node
 
 from coopath_core.formats import read_map_server
 from coopath_core.pipeline.settings import check_settings, setting
-from coopath_ros.conversions import map_to_message
+from coopath_ros.common.conversions import map_to_message
+from coopath_ros.common.parameters import Parameters
+from coopath_ros.common.qos import LATCHED
+from coopath_ros.common.running import run_node
 from coopath_ros.demo.warehouse import warehouse_map
-from coopath_ros.parameters import Parameters
-from coopath_ros.qos import LATCHED
-from coopath_ros.running import run_node
 
 
 @dataclass(frozen=True)

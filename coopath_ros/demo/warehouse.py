@@ -13,7 +13,7 @@ import yaml
 from PIL import Image
 
 from coopath_core.floor import OccupancyMap, Pose, RobotTask
-from coopath_core.floor.occupancy import FREE, OCCUPIED
+from coopath_core.floor.map.occupancy import FREE, OCCUPIED
 from coopath_core.formats import atomic_output, write_tasks
 
 RESOLUTION = 0.05

@@ -16,16 +16,22 @@ from rclpy.node import Node
 
 from coopath_core import ErrorCode, Fault, InvalidInput
 from coopath_core.execution.dispatch import Dispatcher, DispatchSettings, RobotState, RobotStatus
-from coopath_core.execution.segments import sample_path
 from coopath_core.floor import Pose
-from coopath_ros.conversions import map_frame, map_from_message, pack_path, plain_frame, pose_from_message
+from coopath_core.geometry.segments import sample_path
+from coopath_ros.common.conversions import (
+    map_frame,
+    map_from_message,
+    pack_path,
+    plain_frame,
+    pose_from_message,
+)
+from coopath_ros.common.parameters import Parameters
+from coopath_ros.common.qos import BEST_EFFORT, LATCHED
+from coopath_ros.common.running import run_node
+from coopath_ros.common.subscriptions import Input, Inputs
 from coopath_ros.fleet.plan_client import PlanClient
 from coopath_ros.fleet.reporting import Reporter
 from coopath_ros.fleet.settings import DispatcherNodeSettings, Roster
-from coopath_ros.parameters import Parameters
-from coopath_ros.qos import BEST_EFFORT, LATCHED
-from coopath_ros.running import run_node
-from coopath_ros.subscriptions import Input, Inputs
 
 _PERIOD = 0.05
 # Seconds. A longer gap between two ticks is this node's own stall, which must not count against the robots.

@@ -19,8 +19,8 @@ from coopath_core.execution.dispatch import Dispatcher, PlanRequest
 from coopath_core.pipeline import FleetPlan, PlannerSettings
 from coopath_msgs import msg
 from coopath_msgs.srv import PlanPaths
-from coopath_ros.messages import path_to_message, poses_from_message, task_to_message
-from coopath_ros.running import steady_timer
+from coopath_ros.common.messages import path_to_message, poses_from_message, task_to_message
+from coopath_ros.common.running import steady_timer
 
 _SETTING_NAMES = [setting.name for setting in fields(PlannerSettings)]
 _SETTINGS_PERIOD = 0.5

@@ -10,9 +10,9 @@ from rclpy.node import Node
 
 from coopath_core.execution.dispatch import RobotState, RobotStatus
 from coopath_msgs import msg
-from coopath_ros.conversions import pose_to_message
-from coopath_ros.qos import LATCHED
-from coopath_ros.running import steady_timer
+from coopath_ros.common.conversions import pose_to_message
+from coopath_ros.common.qos import LATCHED
+from coopath_ros.common.running import steady_timer
 
 DIAGNOSTICS_PERIOD = 1.0
 _NEEDS_ATTENTION = {RobotState.BLOCKED, RobotState.STOPPED, RobotState.SILENT, RobotState.STRAYED}

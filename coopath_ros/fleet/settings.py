@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor.limits import MAX_COORDINATE
 from coopath_core.pipeline.settings import check_settings, setting
-from coopath_ros.conversions import topic_name_problem
-from coopath_ros.node_settings import robot_names
+from coopath_ros.common.conversions import topic_name_problem
+from coopath_ros.planner.settings import robot_names
 
 
 @dataclass(frozen=True, kw_only=True)

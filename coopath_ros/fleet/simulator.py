@@ -19,14 +19,14 @@ from coopath_core.execution.simulation.errands import random_errands
 from coopath_core.floor import Pose
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 from coopath_msgs.msg import FleetStatus, RobotStatus
-from coopath_ros.conversions import map_frame, map_from_message, pose_from_message, pose_to_message
+from coopath_ros.common.conversions import map_frame, map_from_message, pose_from_message, pose_to_message
+from coopath_ros.common.markers import robot_markers
+from coopath_ros.common.parameters import Parameters
+from coopath_ros.common.qos import LATCHED, RELIABLE
+from coopath_ros.common.running import run_node, steady_timer
+from coopath_ros.common.subscriptions import Inputs
 from coopath_ros.fleet.reporting import DIAGNOSTICS_PERIOD, Diagnostics
 from coopath_ros.fleet.settings import SimulatorSettings
-from coopath_ros.markers import robot_markers
-from coopath_ros.parameters import Parameters
-from coopath_ros.qos import LATCHED, RELIABLE
-from coopath_ros.running import run_node, steady_timer
-from coopath_ros.subscriptions import Inputs
 
 _PERIOD = 0.1
 

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from coopath_core import Rules
-from coopath_core.cli.bench.measure import sum_of_distances
-from coopath_core.cli.bench.runs import RunLog
-from coopath_core.cli.bench.scenarios import load_scenario
+from coopath_core.bench.measure import sum_of_distances
+from coopath_core.bench.runs import RunLog
+from coopath_core.bench.scenarios import load_scenario
 
 CASE = ("--cases", "crossing:2", "--scenarios", 1)
 VALID_STEPS = "0:(0,1),(1,0),\n1:(0,1),(1,1),\n2:(1,1),(1,2),\n3:(2,1),(1,2),\n4:(3,1),(1,2),\n"

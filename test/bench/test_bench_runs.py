@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from coopath_core import InvalidInput, Rules
-from coopath_core.cli.bench import measure
-from coopath_core.cli.bench.report import find_faults, problem_key
-from coopath_core.cli.bench.runs import Job, Outcome, OutOfTime, Run, RunLog
+from coopath_core.bench import measure
+from coopath_core.bench.report import find_faults, problem_key
+from coopath_core.bench.runs import Job, Outcome, OutOfTime, Run, RunLog
 
 JOB = Job("small", 0, 2, "4-connected", "OD+ID, RRA*", 0.1, 0)
 FULL = Outcome("solved", 0.25, 5, 7, 6, 0.125, 10, 20, 41.5, (0, 1), ((0.125, 8), (0.25, 7)), 'a "b", c', 0.5)

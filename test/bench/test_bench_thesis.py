@@ -5,14 +5,15 @@ import pytest
 from PIL import Image
 
 from coopath_core import Rules
-from coopath_core.cli.bench import thesis, thesis_problems
-from coopath_core.cli.bench.measure import Problem
-from coopath_core.cli.bench.runs import Job, Outcome, Run, RunLog
-from coopath_core.cli.bench.thesis import ThesisBenchmark
-from coopath_core.cli.bench.thesis_problems import FLEET_SIZES, generate
-from coopath_core.cli.bench.thesis_results import ThesisResults
-from coopath_core.cli.bench.thesis_settings import PRESETS
-from coopath_core.cli.bench.thesis_variants import AA, LB, MGS
+from coopath_core.bench.measure import Problem
+from coopath_core.bench.runs import Job, Outcome, Run, RunLog
+from coopath_core.bench.thesis import experiments as thesis
+from coopath_core.bench.thesis import problems as thesis_problems
+from coopath_core.bench.thesis.experiments import ThesisBenchmark
+from coopath_core.bench.thesis.problems import FLEET_SIZES, generate
+from coopath_core.bench.thesis.results import ThesisResults
+from coopath_core.bench.thesis.settings import PRESETS
+from coopath_core.bench.thesis.variants import AA, LB, MGS
 
 
 def flood(free, cell):

@@ -15,10 +15,10 @@ from coopath_core.pipeline import FleetPlanner
 from coopath_msgs.action import PlanAnytime
 from coopath_msgs.msg import FleetPlan, RobotTasks
 from coopath_msgs.srv import PlanPaths
-from coopath_ros.conversions import map_to_message, pose_to_message
+from coopath_ros.common.conversions import map_to_message, pose_to_message
+from coopath_ros.common.messages import poses_from_message, task_to_message
+from coopath_ros.common.qos import LATCHED, RELIABLE
 from coopath_ros.demo.warehouse import warehouse_map
-from coopath_ros.messages import poses_from_message, task_to_message
-from coopath_ros.qos import LATCHED, RELIABLE
 
 NODE = "coopath_planner"
 AMPLE = 30.0  # a deadline that easy requests end long before

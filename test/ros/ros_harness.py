@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from coopath_ros.qos import LATCHED, SERVICE
+from coopath_ros.common.qos import LATCHED, SERVICE
 
 PATIENCE = 60.0
 EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -20,9 +20,9 @@ from coopath_core.execution.simulation import Disturbances
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.pipeline import FleetPlanner
 from coopath_msgs.msg import Fault, FleetStatus, RobotStatus
-from coopath_ros.conversions import map_from_message, map_to_message, pose_to_message
+from coopath_ros.common.conversions import map_from_message, map_to_message, pose_to_message
+from coopath_ros.common.qos import BEST_EFFORT
 from coopath_ros.fleet.settings import DispatcherNodeSettings, SimulatorSettings
-from coopath_ros.qos import BEST_EFFORT
 
 ROOT = FilePath(__file__).resolve().parents[2]
 NORTH, SOUTH = 3.6, 0.8

@@ -7,7 +7,7 @@ import pytest
 from planner_rig import SWAP, Action, Planner, assert_safe, crowd, grid, two_rooms, warehouse
 
 from coopath_msgs.msg import FleetPlan
-from coopath_ros.pool import MAX_WAITING
+from coopath_ros.planner.pool import MAX_WAITING
 
 
 def is_alive(pid):

@@ -13,7 +13,7 @@ from scipy.ndimage import distance_transform_edt
 
 from coopath_core.floor import Pose, RobotTask
 from coopath_msgs.msg import Fault, FleetPlan, RobotPath
-from coopath_ros.messages import poses_from_message
+from coopath_ros.common.messages import poses_from_message
 
 A, B = SWAP
 

@@ -15,9 +15,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from coopath_core.floor import Pose, RobotTask
 from coopath_msgs.msg import Fault, FleetPlan
-from coopath_ros.conversions import pose_from_message, pose_to_message
-from coopath_ros.messages import poses_from_message
-from coopath_ros.qos import BEST_EFFORT, LATCHED, RELIABLE
+from coopath_ros.common.conversions import pose_from_message, pose_to_message
+from coopath_ros.common.messages import poses_from_message
+from coopath_ros.common.qos import BEST_EFFORT, LATCHED, RELIABLE
 
 A, B = SWAP
 QUIET = 0.6  # long enough for a plan that should not come

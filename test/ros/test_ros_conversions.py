@@ -13,10 +13,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_msgs.msg import Fault, FleetPlan
-from coopath_ros.conversions import map_from_message, map_to_message, pack_path, pose_from_message
-from coopath_ros.markers import robot_markers
-from coopath_ros.node_settings import robot_names
-from coopath_ros.outcome import STATUSES
+from coopath_ros.common.conversions import map_from_message, map_to_message, pack_path, pose_from_message
+from coopath_ros.common.markers import robot_markers
+from coopath_ros.common.outcome import STATUSES
+from coopath_ros.planner.settings import robot_names
 
 coordinates = st.floats(-1e4, 1e4)
 

@@ -14,9 +14,9 @@ from coopath_core.execution.dispatch.robot import Robot
 from coopath_core.execution.dispatch.route import Move
 from coopath_core.execution.dispatch.settings import DispatchSettings
 from coopath_core.execution.dispatch.status import RobotStatus
-from coopath_core.execution.segments import EPSILON, point_gaps, segment_gaps
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.floor.limits import MAX_COORDINATE
+from coopath_core.geometry.segments import EPSILON, point_gaps, segment_gaps
 from coopath_core.pipeline import FleetPlan, PlannerSettings
 from coopath_core.problem.errors import ErrorCode, Fault, InvalidInput
 

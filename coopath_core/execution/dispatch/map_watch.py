@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopath_core.execution.segments import point_gaps
 from coopath_core.floor import OccupancyMap
-from coopath_core.floor.occupancy import Mask
+from coopath_core.geometry.arrays import Mask
+from coopath_core.geometry.segments import point_gaps
 from coopath_core.pipeline import PlannerSettings
 
 # A robot that is already too near an obstacle may drive along it, though the cells' centres are ragged.

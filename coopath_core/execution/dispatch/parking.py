@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from coopath_core.execution.segments import as_points
 from coopath_core.floor import OccupancyMap
-from coopath_core.floor.boarding import nodes_in_sight
-from coopath_core.floor.lattice import Lattice
+from coopath_core.floor.lattice.graph import Lattice
+from coopath_core.floor.legs.boarding import nodes_in_sight
+from coopath_core.geometry.points import as_points
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
 # How many moves further a robot goes for a place where it does not block a one-lane aisle.

@@ -13,9 +13,10 @@ from coopath_core.execution.dispatch.robot import Robot, Trip
 from coopath_core.execution.dispatch.route import earliest_schedule, routes_from_plan
 from coopath_core.execution.dispatch.settings import DispatchSettings
 from coopath_core.execution.dispatch.targets import Purpose, Target, Targets
-from coopath_core.execution.segments import EPSILON, as_points, sample_path
 from coopath_core.floor import Pose, RobotTask
-from coopath_core.floor.occupancy import Floats
+from coopath_core.geometry.arrays import Floats
+from coopath_core.geometry.points import as_points
+from coopath_core.geometry.segments import EPSILON, sample_path
 from coopath_core.pipeline import FleetPlan
 from coopath_core.problem.errors import ErrorCode, Fault
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopath_core.execution.dependencies import Dependencies
-from coopath_core.execution.segments import EPSILON, Points, nearest_on_path
+from coopath_core.geometry.points import Points
+from coopath_core.geometry.segments import EPSILON, nearest_on_path
+from coopath_core.trajectory.dependencies import Dependencies
 
 # A move that passes a goal this closely, in metres, drives over it.
 _OVER_GOAL = 0.005

@@ -5,8 +5,8 @@ from __future__ import annotations
 import cmath
 from itertools import pairwise
 
-from coopath_core.execution.segments import EPSILON, nearest_on_path
 from coopath_core.floor import Pose
+from coopath_core.geometry.segments import EPSILON, nearest_on_path
 
 
 class Stretch:

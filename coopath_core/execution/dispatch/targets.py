@@ -10,7 +10,7 @@ import numpy as np
 
 from coopath_core.execution.dispatch.parking import Parking
 from coopath_core.execution.dispatch.robot import Robot, Trip
-from coopath_core.execution.segments import EPSILON
+from coopath_core.geometry.segments import EPSILON
 
 # In robot gaps: how far a parked robot keeps from other targets, and a queued one from its station.
 _PARKING_ROOM = 1.5

@@ -5,8 +5,8 @@ from __future__ import annotations
 from coopath_core.execution.dispatch import Dispatcher
 from coopath_core.execution.dispatch.robot import Robot
 from coopath_core.execution.dispatch.route import Move
-from coopath_core.execution.segments import EPSILON
 from coopath_core.floor import Pose
+from coopath_core.geometry.segments import EPSILON
 from coopath_core.pipeline import FleetPlan
 
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from coopath_core.execution.segments import EPSILON, nearest_on_path
 from coopath_core.execution.simulation.meter import DistanceMeter
 from coopath_core.execution.simulation.settings import STEP_SECONDS, Disturbances
 from coopath_core.floor import Pose
+from coopath_core.geometry.segments import EPSILON, nearest_on_path
 
 
 @dataclass

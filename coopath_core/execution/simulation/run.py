@@ -14,7 +14,7 @@ from coopath_core.execution.simulation.kinematics import KinematicFleet
 from coopath_core.execution.simulation.settings import Disturbances, Shift
 from coopath_core.execution.simulation.world import World
 from coopath_core.floor import OccupancyMap
-from coopath_core.floor.occupancy import Floats
+from coopath_core.geometry.arrays import Floats
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
 FRAME_SECONDS = 0.5

@@ -1,0 +1,54 @@
+"""The algorithms that the thesis measures, under its names for them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from coopath_core import SearchOptions
+from coopath_core.bench.measure import Variant
+
+_PLAIN = SearchOptions(
+    joint_search="od",
+    independence="full",
+    heuristic="table",
+    partial_expansion=False,
+    merge_intermediate=True,
+)
+_STANDARD = replace(_PLAIN, joint_search="standard")
+
+
+def _exact(name: str, options: SearchOptions) -> Variant:
+    return Variant(name, "optimal", options=options)
+
+
+OPTIMAL = Variant("optimal", "optimal")
+HCA = Variant("HCA*", "hca")
+STANDARD = _exact("S", replace(_STANDARD, independence="none"))
+OD = _exact("OD", replace(_PLAIN, independence="none"))
+OD_ID = _exact("OD+ID", _PLAIN)
+RRA = _exact("OD+ID, RRA*", replace(_PLAIN, heuristic="rra"))
+RRA_PROBE = replace(RRA, name="RRA* probe")
+REFINEMENTS = (
+    RRA,
+    _exact("OD+ID, partial expansion", replace(_PLAIN, partial_expansion=True)),
+    _exact("OD+ID, duplicates kept", replace(_PLAIN, merge_intermediate=False)),
+)
+SEARCHES = (
+    STANDARD,
+    OD,
+    _exact("S+SID", replace(_STANDARD, independence="simple")),
+    _exact("OD+SID", replace(_PLAIN, independence="simple")),
+    _exact("S+ID", _STANDARD),
+    OD_ID,
+    *REFINEMENTS,
+)
+
+MGS = {size: Variant(f"MGS{size}", "mgs", size) for size in range(1, 6)}
+WEIGHTED_MGS = tuple(
+    Variant(f"MGS{size}, weight 1.5", "mgs", size, SearchOptions(weight=1.5)) for size in (1, 2)
+)
+LB = {size: Variant(f"LB{size}", None, size) for size in range(2, 6)}
+
+AA = Variant("AA", "aa", traced=True)
+AA_LONG = replace(AA, name="AA, long")
+RESTARTING = Variant("restarting, long", "aa", options=SearchOptions(restart=True), traced=True)

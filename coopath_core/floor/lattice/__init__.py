@@ -1,0 +1,1 @@
+"""The graph that is laid over the floor for the solvers."""

@@ -1,0 +1,88 @@
+"""The pixel grid on which lattice lines are chosen: the map's own, or one turned to follow the walls.
+
+A map from SLAM lies at whatever angle the robot was switched on in. No row or column of it runs the length
+of a narrow aisle that is even two degrees askew.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from coopath_core.floor.limits import MAX_MAP_PIXELS
+from coopath_core.floor.map.space import PIXEL_CENTRE, row_runs
+from coopath_core.geometry.arrays import Mask
+from coopath_core.geometry.points import Points
+
+_WALL_SAMPLES = 3000
+# In degrees; each search looks round the best angle of the one before.
+_ANGLE_STEPS = (1.5, 0.25, 0.04)
+_CLEARLY_ASKEW = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The disc fits on the centre of each pixel of `fits`, and anywhere on a line along pixels of `roomy`."""
+
+    fits: Mask
+    roomy: Mask
+    turn: complex = 1
+    origin: complex = 0
+
+    def to_map(self, points: Points) -> Points:
+        return points * self.turn + self.origin
+
+    def from_map(self, points: Points) -> Points:
+        return (points - self.origin) / self.turn
+
+
+def frame_along_walls(fits: Mask) -> Frame | None:
+    """None if the walls already follow the map's rows and columns, or no direction in particular."""
+    rows, first, after = row_runs(fits)
+    if not len(rows) or min(fits.shape) < 2:
+        return None
+    columns, top, below = row_runs(fits.T)
+    walls = np.concatenate([first + 1j * rows, after + 1j * rows, columns + 1j * top, columns + 1j * below])
+    angle = _wall_angle(walls)
+    if angle is None:
+        return None
+    turn = cmath.exp(1j * angle)
+    extent = walls / turn
+    low = complex(extent.real.min(), extent.imag.min())
+    shape = int(np.ptp(extent.imag)) + 2, int(np.ptp(extent.real)) + 2
+    if shape[0] * shape[1] > 2 * MAX_MAP_PIXELS:
+        return None
+
+    def resampled(mask: Mask) -> Mask:
+        # The disc fits anywhere between four pixel centres on which it does.
+        squares = mask[:-1, :-1] & mask[1:, :-1] & mask[:-1, 1:] & mask[1:, 1:]
+        corner = (low + PIXEL_CENTRE) * turn - (1 + 1j)  # the middle of square (0, 0) is at (1, 1)
+        matrix = [[turn.real, turn.imag], [-turn.imag, turn.real]]
+        turned: Mask = ndimage.affine_transform(squares, matrix, (corner.imag, corner.real), shape, order=0)
+        return turned
+
+    return Frame(resampled(fits), resampled(ndimage.binary_erosion(fits, np.ones((3, 3)))), turn, low * turn)
+
+
+def _wall_angle(walls: Points) -> float | None:
+    """The angle, within 45 degrees of none, from which the most points on walls are seen in line."""
+    random = np.random.default_rng(0)
+    # Without the jitter, the pixel grid itself would line up.
+    points = random.choice(walls, _WALL_SAMPLES) + random.uniform(-0.5, 0.5, (_WALL_SAMPLES, 2)) @ np.array(
+        [1, 1j]
+    )
+
+    def alignment(degrees: float) -> int:
+        seen = points * cmath.exp(-1j * math.radians(degrees))
+        counts = (np.bincount((axis - axis.min()).astype(np.intp)) for axis in (seen.real, seen.imag))
+        # Bins of two pixels that overlap, so that it matters less where a wall falls between them.
+        return sum(int(((count[1:] + count[:-1]) ** 2).sum()) for count in counts)
+
+    best, reach = 0.0, 45.0
+    for step in _ANGLE_STEPS:
+        best, reach = max((best + np.arange(-reach, reach + step / 2, step)).tolist(), key=alignment), step
+    return math.radians(best) if alignment(best) > _CLEARLY_ASKEW * alignment(0) else None

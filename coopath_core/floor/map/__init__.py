@@ -1,0 +1,1 @@
+"""The occupancy map, and where a disc fits on it."""

@@ -1,0 +1,59 @@
+"""Distances between points and straight moves. A point is the complex number x + iy, in metres."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Lattice lines may lie exactly the least distance apart; rounding must not turn that into a conflict.
+EPSILON = 1e-6
+
+
+def point_gaps(point: Any, start: Any, end: Any) -> NDArray[np.float64]:
+    """From points to segments, which may have no length. Arguments broadcast."""
+    along, offset = end - start, point - start
+    share = (offset * np.conj(along)).real / np.maximum(along.real**2 + along.imag**2, EPSILON**4)
+    return np.asarray(np.abs(offset - np.minimum(np.maximum(share, 0.0), 1.0) * along))
+
+
+def segment_gaps(start: Any, end: Any, other_start: Any, other_end: Any) -> NDArray[np.float64]:
+    """Between the nearest points of pairs of segments. Arguments broadcast."""
+    gaps = np.minimum(
+        np.minimum(point_gaps(start, other_start, other_end), point_gaps(end, other_start, other_end)),
+        np.minimum(point_gaps(other_start, start, end), point_gaps(other_end, start, end)),
+    )
+    crossing = _straddles(start, end, other_start, other_end) & _straddles(other_start, other_end, start, end)
+    return np.where(crossing, 0.0, gaps)
+
+
+def _straddles(start: Any, end: Any, one: Any, other: Any) -> Any:
+    across = np.conj(end - start)
+    return ((one - start) * across).imag * ((other - start) * across).imag < -(EPSILON**3)
+
+
+def nearest_on_path(point: complex, path: Sequence[complex]) -> tuple[int, complex]:
+    """The nearest place on a path, and the index of the last corner at or before it."""
+    best_index, best = 0, path[0]
+    for index in range(len(path) - 1):
+        start, along = path[index], path[index + 1] - path[index]
+        share = ((point - start) / along).real if along else 1.0
+        if share > 0:
+            at_end = (1 - share) * abs(along) < EPSILON
+            place = path[index + 1] if at_end else start + share * along
+            if abs(point - place) <= abs(point - best):
+                best_index, best = index + at_end, place
+    return best_index, best
+
+
+def sample_path(path: Sequence[complex], spacing: float) -> list[complex]:
+    """The path's corners, and points between them at most `spacing` apart."""
+    points = list(path[:1])
+    for start, end in pairwise(path):
+        pieces = int(np.ceil(abs(end - start) / spacing))
+        points += [start + (end - start) * piece / pieces for piece in range(1, pieces)]
+        points += [end] if pieces else []
+    return points

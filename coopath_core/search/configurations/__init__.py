@@ -1,0 +1,1 @@
+"""Searches that move the whole fleet one step at a time."""

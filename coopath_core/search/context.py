@@ -1,0 +1,89 @@
+"""What all the searches of one solve share."""
+
+from __future__ import annotations
+
+import random
+from itertools import pairwise
+from typing import Protocol
+
+from coopath_core.problem import Instance
+from coopath_core.search.budget import Budget
+from coopath_core.search.graph import Path
+from coopath_core.search.tables.cache import TABLES, graph_for
+from coopath_core.search.tables.resumable import ResumableDistances
+
+# How many entries of a full table cost as much as one cell of a resumable search.
+_RESUMABLE_SLOWDOWN = 200
+_TRIP_MARGIN = 12
+
+
+class Distances(Protocol):
+    def __getitem__(self, cell: int, /) -> int: ...
+
+
+class Fleet:
+    """An instance in cell indices, with its distances, limits, dice and counters. Robots are indices."""
+
+    def __init__(self, instance: Instance, budget: Budget, seed: int) -> None:
+        rules = instance.rules
+        self.graph = graph_for(instance.grid, int(rules.connectivity), bool(rules.corner_cutting))
+        self.following = rules.following
+        self.goal_waits_are_free = rules.objective == "sum_of_loss"
+        self.starts = [self.graph.index(cell) for cell in instance.starts]
+        self.goals = [self.graph.index(cell) for cell in instance.goals]
+        self.robots = range(len(self.starts))
+        self.budget = budget
+        self.dice = random.Random(seed)
+        self.distances: list[Distances] = []
+        self.trips: list[int] = []  # each robot's cost if it were alone
+        self.nodes_expanded = 0
+        self.nodes_generated = 0
+        self.largest_group = tuple(self.robots[:1])
+
+    def cut_off(self) -> list[int]:
+        """The robots that could not reach their goals even alone."""
+        component = self.graph.component
+        return [
+            robot for robot in self.robots if component[self.starts[robot]] != component[self.goals[robot]]
+        ]
+
+    def measure_distances(self, *, resumable: bool) -> None:
+        """Use full tables, unless they would not fit or the trips see little of the map."""
+        graph, budget = self.graph, self.budget
+        entries = graph.size * len(self.robots)
+        table_bytes = entries * (2 if graph.size < 0xFFFF else 4)
+        trip_area = sum((across + _TRIP_MARGIN) * (along + _TRIP_MARGIN) for across, along in self._spans())
+        if resumable or table_bytes > 0.75 * budget.memory_left or trip_area * _RESUMABLE_SLOWDOWN < entries:
+            self.distances = [
+                ResumableDistances(graph, *ends, budget) for ends in zip(self.starts, self.goals)
+            ]
+        else:
+            budget.hold_memory(table_bytes)
+            self.distances = list(TABLES.tables(graph, self.goals, budget))
+        self.trips = [table[start] for table, start in zip(self.distances, self.starts)]
+
+    def straight_line_bound(self) -> int:
+        """A lower bound that needs no search."""
+        return sum(max(span) if self.graph.diagonal else sum(span) for span in self._spans())
+
+    def cost(self, path: Path) -> int:
+        steps = len(path) - 1
+        goal = path[-1]
+        if self.goal_waits_are_free and path.index(goal) < steps:
+            steps -= sum(before == after == goal for before, after in pairwise(path))
+        return steps
+
+    def count_search(self, expanded: int, generated: int) -> None:
+        self.nodes_expanded += expanded
+        self.nodes_generated += generated
+
+    def _spans(self) -> list[tuple[int, int]]:
+        ends = zip(self.graph.coordinates(self.starts), self.graph.coordinates(self.goals))
+        return [(abs(x0 - x1), abs(y0 - y1)) for (x0, y0), (x1, y1) in ends]
+
+
+def trimmed(path: Path) -> Path:
+    """`path` without the waits after its last arrival."""
+    while len(path) > 1 and path[-2] == path[-1]:
+        path.pop()
+    return path

@@ -1,0 +1,300 @@
+"""Optimal paths for a group, by branching on its conflicts instead of searching joint states.
+
+A node gives each robot limits and a cost allowance, and is worth the sum of the allowances. If two
+robots' corridors cannot coexist, one of the two allowances must rise, which settles in one branch what
+would otherwise take one for every pair of paths. Other conflicts are split as in conflict-based search.
+It cannot prove that a group has no plan at all; joint search does that.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from coopath_core.search.context import Fleet
+from coopath_core.search.graph import Path
+from coopath_core.search.joint.coexistence import may_coexist
+from coopath_core.search.single.bit_search import UNLIMITED, arrival_range
+from coopath_core.search.single.mdd import Corridor, Limits
+from coopath_core.search.tables.traffic import Traffic
+
+_Robots = tuple[int, ...]
+_MOST_SETS_TO_HIT_EXACTLY = 10
+_SPLITS_BETWEEN_TESTS = 6
+_LARGEST_KNOT = 4
+_KNOT_WORK_PER_SPLIT = 2000
+
+
+class _Member(NamedTuple):
+    limits: Limits
+    allowance: int
+    ceiling: int  # a sibling node covers the plans in which this robot costs more
+    corridor: Corridor
+    path: Path
+
+
+class _Change(NamedTuple):
+    robot: int
+    limits: Limits
+    allowance: int
+    # What sibling nodes leave to this one: ceilings on other robots' costs, or another's narrowed limits.
+    ceilings: dict[int, int] | None = None
+    held: tuple[int, Limits] | None = None
+
+
+class _Node(NamedTuple):
+    members: dict[int, _Member]
+    conflicts: list[_Robots]
+    cost: int
+    outside_conflicts: dict[int, int]
+
+
+class ConflictSearch:
+    """`run` may be interrupted by the budget and called again. It leaves the group out of `traffic`."""
+
+    def __init__(
+        self, fleet: Fleet, limits: dict[int, Limits], traffic: Traffic, cost_limit: int = UNLIMITED
+    ) -> None:
+        self._fleet, self._limits, self._traffic, self._cost_limit = fleet, limits, traffic, cost_limit
+        self._queue: list[tuple[int, int, int, int, _Node]] = []
+        self._queued = 0
+        self._root = _Node({}, [], 0, {})
+        self._bytes = 0
+        self._knots: list[dict[int, int]] = []  # in each, some robot must exceed its allowance
+        self._splits: Counter[int] = Counter()
+        self._splits_since_test = 0
+        self.lower_bound = sum(fleet.trips[robot] for robot in limits)
+
+    def run(self) -> list[Path] | None:
+        """The group's cheapest paths, or None if there are none within the cost limit."""
+        try:
+            if not self._queued:
+                self._queue_root()
+            while self._queue:
+                self._fleet.budget.spend(10)
+                self._fleet.budget.require_memory(self._bytes)
+                self.lower_bound, _, _, _, node = self._queue[0]
+                if not node.conflicts:
+                    return [node.members[robot].path for robot in self._limits]
+                # The node leaves the queue only after the part that the budget can interrupt.
+                knots = len(self._knots)
+                children = self._expand(node, self.lower_bound)
+                heappop(self._queue)
+                if len(self._knots) > knots:
+                    # The splits so far went round this knot, and would only multiply its branches.
+                    self._queue.clear()
+                    children = [(self._root, self.lower_bound)]
+                for child, bound in children:
+                    self._push(child, bound)
+            return None
+        finally:
+            for robot in () if self._fleet.budget.stopped else self._limits:
+                self._traffic.assign(robot, None)
+
+    def _queue_root(self) -> None:
+        node: _Node | None = _Node({}, [], self.lower_bound, {})
+        for robot, limits in self._limits.items():
+            node = node and self._apply(node, _Change(robot, limits, self._fleet.trips[robot]))
+        self._queued += 1
+        if node:
+            self._root = node
+            self._push(node, node.cost)
+
+    def _expand(self, node: _Node, bound: int) -> list[tuple[_Node, int]]:
+        members = node.members
+        dependent: list[_Robots] = [
+            pair
+            for pair in node.conflicts
+            if not may_coexist(self._fleet, *(members[r].corridor for r in pair))
+        ]
+        dependent += [
+            tuple(knot)
+            for knot in self._knots
+            if all(members[r].allowance <= most for r, most in knot.items())
+        ]
+        estimate = node.cost + _hitting_set(dependent)
+        if estimate > bound:
+            return [(node, estimate)]
+        if not dependent and self._learn_knot(node):
+            return [(node, bound)]
+        children = []
+        for change in self._branches(node, dependent):
+            for robot, member in members.items():
+                self._traffic.assign(robot, member.path)
+            child = self._apply(node, change)
+            if child is None:
+                continue
+            if not dependent and child.cost == node.cost and len(child.conflicts) < len(node.conflicts):
+                # A bypass: the better path is valid in this node too, so there is no need to split.
+                kept = members[change.robot]._replace(path=child.members[change.robot].path)
+                children = [child._replace(members={**members, change.robot: kept})]
+                break
+            children.append(child)
+        self._fleet.count_search(1, len(children))
+        return [(child, max(bound, child.cost)) for child in children]
+
+    def _learn_knot(self, node: _Node) -> bool:
+        """After many splits, test the robots most involved together. Three that block one another, though
+        any two get by, would otherwise be split on for every combination of their paths.
+        """
+        self._splits.update(robot for pair in node.conflicts for robot in pair)
+        self._splits_since_test += 1
+        if self._splits_since_test < _SPLITS_BETWEEN_TESTS:
+            return False
+        self._splits_since_test = 0
+        suspects = [robot for robot, _ in self._splits.most_common(_LARGEST_KNOT)]
+        for size in range(3, len(suspects) + 1):
+            knot = {robot: node.members[robot].allowance for robot in sorted(suspects[:size])}
+            corridors = [
+                self._limits[robot].corridor(self._fleet, robot, most) for robot, most in knot.items()
+            ]
+            with self._fleet.budget.allowance(_KNOT_WORK_PER_SPLIT * self._splits.total()):
+                if may_coexist(self._fleet, *filter(None, corridors)):
+                    continue
+                self._knots.append(knot)
+                self._splits.clear()
+                return True
+            break
+        return False
+
+    def _branches(self, node: _Node, dependent: list[_Robots]) -> list[_Change]:
+        """Changes that between them keep every valid plan of the node."""
+        members = node.members
+        if dependent and len(dependent[0]) > 2:
+            return _one_costs_more(members, dependent[0])
+        pairs = [robots for robots in dependent if len(robots) == 2] or node.conflicts
+        splits = [(a, b, *_first_clash(self._fleet, members[a].path, members[b].path)) for a, b in pairs]
+
+        def narrowness(split: tuple[int, int, int, int, bool]) -> tuple[int, int]:
+            a, b, step_a, step_b, _ = split
+            return _width(members[a].corridor, step_a) * _width(members[b].corridor, step_b), step_a
+
+        a, b, step_a, step_b, on_edge = min(splits, key=narrowness)
+        if not on_edge and not self._fleet.goal_waits_are_free:
+            for parked, passing, parked_step, step in ((a, b, step_a, step_b), (b, a, step_b, step_a)):
+                if members[parked].allowance <= min(parked_step, step):
+                    # Either one robot arrives after this step, or the other keeps off its goal from here on.
+                    limits = members[passing].limits.without_cell(
+                        self._fleet.goals[parked], step, for_good=True
+                    )
+                    arrival = min(parked_step, step)
+                    return [
+                        _Change(parked, members[parked].limits, arrival + 1),
+                        _Change(passing, limits, members[passing].allowance, {parked: arrival}),
+                    ]
+        if dependent:
+            return _one_costs_more(members, (a, b))
+        first, second = self._ban(a, members[a], step_a, on_edge), self._ban(b, members[b], step_b, on_edge)
+        if on_edge:
+            return [first, second]
+        if _width(members[a].corridor, step_a) < _width(members[b].corridor, step_b):
+            first, second, a, step_a = second, first, b, step_b
+        # Holding the first robot to the cell keeps the two branches from sharing plans.
+        path = members[a].path
+        held = members[a].limits.only_cell(path[min(step_a, len(path) - 1)], step_a)
+        return [first, second._replace(held=(a, held))]
+
+    def _ban(self, robot: int, member: _Member, step: int, on_edge: bool) -> _Change:
+        path = member.path
+        if on_edge:
+            axis, bit = next(self._fleet.graph.edges_closed_by(path[step - 1], path[step]))
+            return _Change(robot, member.limits.without_edge(axis, bit, step), member.allowance)
+        return _Change(
+            robot, member.limits.without_cell(path[min(step, len(path) - 1)], step), member.allowance
+        )
+
+    def _apply(self, node: _Node, change: _Change) -> _Node | None:
+        """The child node; `traffic` must hold the paths of `node`."""
+        fleet, traffic, robot = self._fleet, self._traffic, change.robot
+        old = node.members.get(robot)
+        old_allowance, ceiling = (old.allowance, old.ceiling) if old else (fleet.trips[robot], UNLIMITED)
+        most = min(ceiling, self._cost_limit - node.cost + old_allowance)
+        for allowance in _allowances_to_try(fleet, robot, change, most):
+            corridor = change.limits.corridor(fleet, robot, allowance)
+            if corridor is not None:
+                break
+        else:
+            return None
+        self._bytes += corridor.size_bytes + 100 * len(self._limits)
+        traffic.assign(robot, None)
+        path = corridor.best_path(traffic)
+        traffic.assign(robot, path)
+        members = {**node.members, robot: _Member(change.limits, allowance, ceiling, corridor, path)}
+        for other, cap in (change.ceilings or {}).items():
+            members[other] = members[other]._replace(ceiling=min(cap, members[other].ceiling))
+        if change.held:
+            other, limits = change.held
+            narrowed = limits.corridor(fleet, other, members[other].allowance)
+            assert narrowed is not None, "the robot's path keeps to the new limits"
+            members[other] = members[other]._replace(limits=limits, corridor=narrowed)
+            self._bytes += narrowed.size_bytes
+        met = traffic.conflicts_of(robot)
+        conflicts = [pair for pair in node.conflicts if robot not in pair]
+        conflicts += [(min(robot, other), max(robot, other)) for other in met if other in members]
+        outside = {**node.outside_conflicts, robot: sum(other not in members for other in met)}
+        return _Node(members, conflicts, node.cost + allowance - old_allowance, outside)
+
+    def _push(self, node: _Node, bound: int) -> None:
+        if bound <= self._cost_limit:
+            self._queued += 1
+            outside = sum(node.outside_conflicts.values())
+            heappush(self._queue, (bound, len(node.conflicts), outside, -self._queued, node))
+
+
+def _allowances_to_try(fleet: Fleet, robot: int, change: _Change, most: int) -> Iterator[int]:
+    """The change's allowance; failing that, those from the robot's earliest possible arrival on."""
+    if change.allowance > most:
+        return
+    yield change.allowance
+    limits = change.limits
+    if change.allowance < most and (arrivals := arrival_range(fleet, robot, limits.room, limits.edges)):
+        first, for_good = arrivals
+        least = first if fleet.goal_waits_are_free else for_good
+        yield from range(max(least, change.allowance + 1), min(for_good, most) + 1)
+
+
+def _first_clash(fleet: Fleet, first: Path, second: Path) -> tuple[int, int, bool]:
+    """The step of each path at which they first conflict, and whether it is between cells."""
+    graph = fleet.graph
+    steps = max(len(first), len(second))
+    first, second = (path + path[-1:] * (steps - len(path)) for path in (first, second))
+    for step, (a0, a1, b0, b1) in enumerate(zip(first, first[1:], second, second[1:]), 1):
+        if a1 == b1:
+            return step, step, False
+        if not fleet.following and a1 == b0:
+            return step, step - 1, False
+        if not fleet.following and a0 == b1:
+            return step - 1, step, False
+        if (
+            a0 + a1 == b0 + b1
+            and a0 % graph.stride + a1 % graph.stride == b0 % graph.stride + b1 % graph.stride
+        ):
+            return step, step, True
+    raise AssertionError("the paths do not conflict")
+
+
+def _one_costs_more(members: dict[int, _Member], robots: _Robots) -> list[_Change]:
+    return [
+        _Change(
+            robot,
+            members[robot].limits,
+            members[robot].allowance + 1,
+            {r: members[r].allowance for r in robots[:turn]},
+        )
+        for turn, robot in enumerate(robots)
+    ]
+
+
+def _width(corridor: Corridor, step: int) -> int:
+    return corridor.at(step).bit_count()
+
+
+def _hitting_set(sets: Sequence[_Robots]) -> int:
+    """At least this many robots are needed to have one in every set."""
+    if not sets:
+        return 0
+    if len(sets) > _MOST_SETS_TO_HIT_EXACTLY:
+        return 1 + _hitting_set([robots for robots in sets if set(robots).isdisjoint(sets[0])])
+    return 1 + min(_hitting_set([robots for robots in sets if robot not in robots]) for robot in sets[0])

@@ -1,0 +1,1 @@
+"""Searches for one robot among the others' paths."""

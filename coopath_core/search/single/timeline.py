@@ -1,0 +1,197 @@
+"""Search for one robot on a large map, with work in proportion to the trip.
+
+Each cell has a *timeline*: an integer whose bit t says that the cell is taken at step t. A parked
+robot sets all bits from its arrival on, which makes the integer negative. The search is A* over safe
+intervals that first simply walks down the distance table, and queues nodes only where it gets stuck.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from heapq import heappop, heappush
+from typing import Any
+
+from coopath_core.search.context import Fleet
+from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, Path
+from coopath_core.search.single.bit_search import UNLIMITED
+from coopath_core.search.tables.owners import space_time_keys
+
+# The search goes back this many steps to save one step of delay. Proving that no earlier arrival
+# exists would mean visiting every shortest route.
+_PATIENCE = 24
+_PATIENCE_WITHOUT_LIMIT = 6  # a first plan is in more of a hurry
+_EXPANSIONS_PER_STEP = 2
+_MOST_EXPANSIONS = 5000
+_NODE_BYTES = 300
+
+_Node = tuple[int, int, Any]  # cell, step of arrival, parent
+
+
+class TimelinePlanner:
+    """The counterpart of `BitPlanner`. Its paths arrive early, but not always soonest."""
+
+    def __init__(self, fleet: Fleet, paths: Iterable[Path] = ()) -> None:
+        self.fleet = fleet
+        self._occupied = [0] * fleet.graph.size
+        # Without following, the steps just before and after a visit are taken too.
+        self._taken = self._occupied if fleet.following else [0] * fleet.graph.size
+        self._came_from: dict[int, int] = {}
+        self._starts = frozenset(() if fleet.following else fleet.starts)
+        self._changes: list[tuple[Path, bool]] = []
+        for path in paths:
+            self.add(path)
+            fleet.budget.check_clock()
+
+    def add(self, path: Path) -> None:
+        self._toggle(path, adding=True)
+        self._changes.append((path, True))
+
+    def remove(self, path: Path) -> None:
+        self._toggle(path, adding=False)
+        self._changes.append((path, False))
+
+    def toggle_holds(self, cells: Iterable[int], steps: int) -> None:
+        """Take cells for the first so many steps, or give them back."""
+        for cell in cells:
+            self._occupied[cell] ^= (1 << steps) - 1
+            self._widen([cell])
+
+    def checkpoint(self) -> None:
+        self._changes.clear()
+
+    def roll_back(self) -> None:
+        while self._changes:
+            path, added = self._changes.pop()
+            self._toggle(path, adding=not added)
+
+    def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
+        """A path that arrives for good by step `cost_limit`. The search gives up before it floods the map."""
+        fleet, taken = self.fleet, self._taken
+        start, goal, distance = fleet.starts[robot], fleet.goals[robot], fleet.distances[robot]
+        ready = taken[goal].bit_length()
+        fleet.budget.spend(5)
+        if ready > cost_limit or taken[start] & 1:
+            return None
+        patience, effort = _PATIENCE_WITHOUT_LIMIT, _MOST_EXPANSIONS + 50 * fleet.trips[robot]
+        if cost_limit < UNLIMITED:
+            patience, effort = _PATIENCE, 50 + _EXPANSIONS_PER_STEP * cost_limit
+        arrivals = {start: 0}  # by safe interval: its first step * size + cell
+        # An entry is a node to walk on from or, with a count, the end of a walk that has been made:
+        # that many nodes, going back, have yet to be expanded in full.
+        queue: list[tuple[int, int, _Node, int]] = [(0, 0, (start, 0, None), 1)]
+        queued = 0
+        while queue and effort:
+            effort -= 1
+            _, _, node, unexpanded = heappop(queue)
+            if unexpanded:
+                entries = [(child, 0) for child in self._successors(node, arrivals)]
+                if unexpanded > 1:
+                    entries.append((node[2], unexpanded - 1))
+                fleet.count_search(1, len(entries))
+                fleet.budget.spend(12)
+            else:
+                node, walked = self._walk_downhill(robot, node, arrivals)
+                entries = [(node, walked + 1)]
+                fleet.count_search(walked, walked)
+                fleet.budget.spend(5 + 2 * walked)
+            if node[0] == goal and node[1] >= ready:
+                return _path_to(node)
+            for child, count in entries:
+                remaining = distance[child[0]]
+                finish = max(child[1] + remaining, ready)
+                if finish <= cost_limit:
+                    queued += 1
+                    heappush(queue, (finish * patience + remaining, -queued, child, count))
+            fleet.budget.require_memory(len(arrivals) * _NODE_BYTES)
+        return None
+
+    def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> tuple[_Node, int]:
+        """Step closer to the goal for as long as that needs no waiting: the last node, and the steps made."""
+        graph, taken, distance = self.fleet.graph, self._taken, self.fleet.distances[robot]
+        size, exits, orders = graph.size, graph.exits, graph.random_orders
+        salt, diagonal = self.fleet.dice.getrandbits(8), graph.diagonal
+        cell, step, _ = node
+        first_step = step
+        for remaining in range(distance[cell] - 1, -1, -1):
+            step += 1
+            now = 1 << step
+            for offset, _, _ in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][exits[cell]]:
+                target = cell + offset
+                if distance[target] != remaining or (timeline := taken[target]) & now:
+                    continue
+                if (diagonal or taken[cell] & now) and self._edge_is_used(cell, target, step):
+                    continue
+                interval = (timeline & now - 1).bit_length() * size + target
+                if arrivals.get(interval, UNLIMITED) > step:
+                    arrivals[interval] = step
+                    break
+            else:
+                break
+            cell = target
+            node = (cell, step, node)
+        return node, node[1] - first_step
+
+    def _successors(self, node: _Node, arrivals: dict[int, int]) -> Iterator[_Node]:
+        """The earliest arrival in each safe interval of each neighbour, where it is an improvement."""
+        graph, taken = self.fleet.graph, self._taken
+        cell, step, _ = node
+        ahead = taken[cell] >> step + 1
+        # Bit k: the robot can wait here long enough to arrive next door at step + 1 + k.
+        window = ahead ^ ahead - 1 if ahead else -1
+        for target in graph.neighbours(cell):
+            timeline = taken[target]
+            vacant = ~(timeline >> step + 1) & window
+            if step == 0 and target in self._starts:
+                vacant &= ~1
+            while vacant:
+                first = vacant & -vacant
+                arrival = step + first.bit_length()
+                if (graph.diagonal or ahead & first) and self._edge_is_used(cell, target, arrival):
+                    vacant ^= first
+                    continue
+                vacant &= vacant + first  # the carry clears this interval
+                interval = (timeline & (1 << arrival) - 1).bit_length() * graph.size + target
+                if arrivals.get(interval, UNLIMITED) > arrival:
+                    arrivals[interval] = arrival
+                    yield target, arrival, node
+
+    def _edge_is_used(self, source: int, target: int, step: int) -> bool:
+        graph, came_from = self.fleet.graph, self._came_from
+        base = step * graph.size
+        if came_from.get(base + source) == target:
+            return True
+        if graph.move_by_offset[target - source][1] < 2:
+            return False
+        left, right = graph.cells_beside(source, target)
+        return came_from.get(base + left) == right or came_from.get(base + right) == left
+
+    def _widen(self, cells: Iterable[int]) -> None:
+        occupied, taken = self._occupied, self._taken
+        if taken is not occupied:
+            for cell in cells:
+                timeline = occupied[cell]
+                taken[cell] = timeline | timeline << 1 | timeline >> 1
+
+    def _toggle(self, path: Path, *, adding: bool) -> None:
+        occupied = self._occupied
+        for step, cell in enumerate(path):
+            occupied[cell] ^= 1 << step
+        occupied[path[-1]] ^= -1 << len(path)
+        self._widen(path)
+        keys = space_time_keys(path, self.fleet.graph.size)
+        if adding:
+            self._came_from.update(zip(keys, [path[0], *path]))
+        else:
+            for key in keys:
+                del self._came_from[key]
+        self.fleet.budget.work += len(path) // 2
+
+
+def _path_to(node: _Node) -> Path:
+    cell, step, parent = node
+    path = [cell]
+    while parent is not None:
+        cell, arrival, parent = parent
+        path += [cell] * (step - arrival)
+        step = arrival
+    return path[::-1]

@@ -1,0 +1,1 @@
+"""Distances to goals, and who is where and when."""

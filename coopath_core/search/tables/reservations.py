@@ -1,0 +1,102 @@
+"""Other robots' paths as one set of cells for each step, so that a search tests the whole map at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
+from operator import and_
+
+from coopath_core.search.context import Fleet
+from coopath_core.search.graph import CellSet, Edges, Path
+
+
+class Reservations:
+    """Paths that do not conflict with one another. No bit has two users, so adding and removing both toggle.
+
+    `free[t]` holds the cells that nobody uses at step t. Without following, a robot uses both the
+    cell it enters and the one it leaves, which also rules out swaps. `edges[axis][t]` holds the edges
+    that are open on the way to step t. Everybody is parked at the last step, which stands for all later ones.
+    """
+
+    def __init__(self, fleet: Fleet, paths: Iterable[Path] = ()) -> None:
+        self.fleet = fleet
+        self.free: list[CellSet] = [fleet.graph.cells] * 2
+        self.edges: list[list[CellSet]] = [[passable] * 2 for passable in fleet.graph.edges]
+        for path in paths:
+            fleet.budget.check_clock()
+            self.add(path)
+
+    @property
+    def horizon(self) -> int:
+        """From this step on, nothing changes."""
+        return len(self.free) - 1
+
+    def add(self, path: Path) -> None:
+        self._extend_to(len(path))
+        self._toggle(path)
+
+    def remove(self, path: Path) -> None:
+        self._toggle(path)
+
+    def toggle_holds(self, cells: Iterable[int], steps: int) -> None:
+        """Take cells for the first so many steps, or give them back."""
+        held = sum(1 << cell for cell in cells)
+        self._extend_to(steps)
+        self.free[:steps] = [free ^ held for free in self.free[:steps]]
+
+    def standing_room(self) -> Iterator[CellSet]:
+        """Where a robot may be at step 0, 1, 2 and so on without end."""
+        free = self.free
+        room = free if self.fleet.following else map(and_, free, islice(free, 1, None))
+        return chain(room, repeat(free[-1]))
+
+    def open_edges(self) -> Iterator[Edges]:
+        """The edges that lead to step 0, 1, 2 and so on without end."""
+        return chain(zip(*self.edges), repeat(self.fleet.graph.edges))
+
+    def free_for_good_from(self, cell: int, earliest: int = 0) -> int:
+        """The first step, from `earliest` on, at which a robot could park on `cell`."""
+        free, bit = self.free, 1 << cell
+        for step in range(len(free) - 1, earliest - 1, -1):
+            if not free[step] & bit:
+                return step + 1
+        return earliest
+
+    def _extend_to(self, horizon: int) -> None:
+        missing = horizon - self.horizon
+        if missing > 0:
+            self.fleet.budget.require_memory(horizon * (1 + len(self.edges)) * self.fleet.graph.set_bytes)
+            for plane in (self.free, *self.edges):
+                plane += [plane[-1]] * missing
+
+    def _toggle(self, path: Path) -> None:
+        graph, free = self.fleet.graph, self.free
+        here = path[0]
+        bit = 1 << here
+        if not self.fleet.following:
+            for step, cell in enumerate(path):
+                if cell == here:
+                    free[step] ^= bit
+                else:
+                    left, bit, here = bit, 1 << cell, cell
+                    free[step] ^= bit | left
+        elif graph.diagonal:
+            for step, cell in enumerate(path):
+                free[step] ^= 1 << cell
+        else:
+            across, along = self.edges
+            for step, cell in enumerate(path):
+                if cell != here:
+                    left, bit = bit, 1 << cell
+                    plane = across if -2 < cell - here < 2 else along
+                    plane[step] ^= left if here < cell else bit
+                    here = cell
+                free[step] ^= bit
+        if graph.diagonal:
+            for step, (source, target) in enumerate(zip(path, islice(path, 1, None)), 1):
+                if source != target:
+                    for axis, edge in graph.edges_closed_by(source, target):
+                        self.edges[axis][step] ^= 1 << edge
+        self.fleet.budget.work += len(free) * (2 + graph.spread_work) // 16
+        parked = 1 << path[-1]
+        free[len(path) :] = [cells ^ parked for cells in free[len(path) :]]

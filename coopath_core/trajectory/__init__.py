@@ -1,0 +1,1 @@
+"""From paths on the lattice to timed poses, and the dependencies between them."""

@@ -1,0 +1,107 @@
+"""Subscriptions that hear every kind of publisher.
+
+No one profile does: a latched subscription misses volatile publishers, a volatile one misses what was
+latched before it came, and a best-effort one loses large messages. So each topic starts with the usual
+profile and gains a subscription for each other kind of publisher that shows up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from coopath_ros.common.qos import NO_SUBSCRIPTION_EVENTS, RELIABLE
+from coopath_ros.common.running import steady_timer
+
+_DISCOVERY_PERIOD = 0.25
+
+_Kind = tuple[ReliabilityPolicy, DurabilityPolicy]
+
+
+class Input:
+    """One topic. The callback gets each message once, however many subscriptions deliver it."""
+
+    def __init__(
+        self,
+        node: Node,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        profiles: Sequence[QoSProfile],
+    ) -> None:
+        self._node = node
+        self._type = message_type
+        self._topic = topic
+        self._callback = callback
+        self._subscriptions: dict[_Kind, Any] = {}
+        self._last = b""
+        self._last_came_by: set[_Kind] = set()
+        for profile in profiles:
+            self._subscribe((profile.reliability, profile.durability))
+        self.name: str = next(iter(self._subscriptions.values())).topic_name
+
+    def match_publishers(self) -> None:
+        for publisher in self._node.get_publishers_info_by_topic(self.name):
+            reliability, durability = publisher.qos_profile.reliability, publisher.qos_profile.durability
+            usual = reliability != ReliabilityPolicy.BEST_EFFORT
+            if durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                self._subscribe((ReliabilityPolicy.RELIABLE if usual else reliability, durability))
+            elif not usual:
+                self._subscribe((reliability, DurabilityPolicy.VOLATILE))
+
+    def close(self) -> None:
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.popitem()[1])
+
+    def _subscribe(self, kind: _Kind) -> None:
+        if kind not in self._subscriptions:
+            self._subscriptions[kind] = self._node.create_subscription(
+                self._type,
+                self._topic,
+                lambda data: self._receive(kind, data),
+                QoSProfile(depth=1, reliability=kind[0], durability=kind[1]),
+                event_callbacks=NO_SUBSCRIPTION_EVENTS,
+                raw=True,
+            )
+
+    def _receive(self, kind: _Kind, data: bytes) -> None:
+        if kind not in self._subscriptions:
+            return  # closed while this message waited for its turn
+        if data == self._last and kind not in self._last_came_by:
+            self._last_came_by.add(kind)
+            return
+        self._last, self._last_came_by = data, {kind}
+        self._callback(deserialize_message(data, self._type))
+
+
+class Inputs:
+    """A node's input topics, and the timer that looks for new kinds of publisher on them."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._inputs: list[Input] = []
+        steady_timer(node, _DISCOVERY_PERIOD, self._match_publishers)
+
+    def subscribe(
+        self,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        *,
+        expected: Sequence[QoSProfile] = (RELIABLE,),
+    ) -> Input:
+        """Publishers that match an `expected` profile are heard at once, others a moment after they start."""
+        self._inputs.append(Input(self._node, message_type, topic, callback, expected))
+        return self._inputs[-1]
+
+    def unsubscribe(self, subscribed: Input) -> None:
+        self._inputs.remove(subscribed)
+        subscribed.close()
+
+    def _match_publishers(self) -> None:
+        for subscribed in self._inputs:
+            subscribed.match_publishers()

@@ -1,0 +1,1 @@
+"""The planner node, and the worker processes that plan for it."""

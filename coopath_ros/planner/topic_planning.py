@@ -1,0 +1,130 @@
+"""When to plan from the topics, and which results are still worth publishing."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from rclpy.node import Node
+
+from coopath_core import InvalidInput, Status
+from coopath_core.pipeline import FleetPlan, PlannerSettings
+from coopath_ros.common.outcome import Outcome, Progress, Request
+from coopath_ros.common.parameters import Parameters
+from coopath_ros.common.running import steady_timer
+from coopath_ros.common.subscriptions import Inputs
+from coopath_ros.planner.fleet_inputs import FleetInputs
+from coopath_ros.planner.pool import MAX_WAITING, Job, WorkerPool
+from coopath_ros.planner.settings import NodeSettings
+
+# Input that never settles is planned after this many settle times all the same.
+_LONGEST_SETTLING = 10
+# After this many overtaken solves in a row, the next ends at its first plan, so that one gets out.
+_OVERTAKEN_BEFORE_HURRY = 3
+
+
+class TopicPlanning:
+    """Has at most one solve under way that counts; `publish` gets its outcome and when it began."""
+
+    def __init__(
+        self,
+        node: Node,
+        inputs: Inputs,
+        parameters: Parameters,
+        pool: WorkerPool,
+        *,
+        on_solve: Callable[[], object],
+        publish: Callable[[Outcome, float], None],
+    ) -> None:
+        self._parameters, self._pool, self._publish = parameters, pool, publish
+        self._on_solve = on_solve
+        self.fleet = FleetInputs(inputs, self.input_changed, self._goal_repeated)
+        self._settled = steady_timer(node, 1.0, self._plan)
+        self._settled.cancel()
+        self._unsettled_since: float | None = None
+        self._job: Job | None = None
+        self._last_plan: FleetPlan | None = None
+        self._listeners: list[Callable[[Outcome], None]] = []
+        self._overtaken = 0
+
+    @property
+    def outrun(self) -> bool:
+        """Whether the input changes faster than even first plans are found."""
+        return self._overtaken > _OVERTAKEN_BEFORE_HURRY
+
+    def input_changed(self) -> None:
+        if not self.fleet.has_orders:
+            return
+        if self._job:
+            job, self._job = self._job, None
+            self._overtaken += 1
+            self._pool.cancel(job)
+        now, settle_time = time.monotonic(), self._parameters[NodeSettings].settle_time
+        self._unsettled_since = self._unsettled_since or now
+        if now - self._unsettled_since >= _LONGEST_SETTLING * settle_time:
+            self._plan()
+        else:
+            self._settled.timer_period_ns = int(settle_time * 1e9)
+            self._settled.reset()
+
+    def replan(self, listener: Callable[[Outcome], None]) -> None:
+        """Plan now. The listener gets the next outcome that is published."""
+        if not self.fleet.has_orders:
+            listener(Outcome.without_plan("INVALID_INPUT", "no goal has been received yet"))
+        elif len(self._listeners) >= MAX_WAITING:
+            listener(Outcome.without_plan("BUSY", f"busy: {MAX_WAITING} calls are waiting; ask again"))
+        else:
+            self._listeners.append(listener)
+            if self._job is None:
+                self._plan()
+
+    def _goal_repeated(self) -> None:
+        """A solve that is due or under way answers it already."""
+        if self._job is None and self._unsettled_since is None:
+            self.input_changed()
+
+    def _plan(self) -> None:
+        self._settled.cancel()
+        self._unsettled_since = None
+        try:
+            tasks, frames = self.fleet.tasks()
+        except InvalidInput as error:
+            self._conclude(Outcome.invalid(error), time.monotonic())
+            return
+        settings = self._parameters[PlannerSettings]
+        request = Request(
+            tasks=tasks,
+            frames=frames,
+            deadline=settings.deadline,
+            solver=settings.solver,
+            warm_start=self._last_plan,
+        )
+        self._job = job = Job(request, lambda outcome: self._on_outcome(job, outcome), patient=True)
+        if self._overtaken >= _OVERTAKEN_BEFORE_HURRY:
+            job.on_progress = partial(self._stop_early, job)
+        self._pool.submit(job)
+        self._on_solve()
+
+    def _stop_early(self, job: Job, _: Progress) -> None:
+        self._pool.cancel(job)
+
+    def _on_outcome(self, job: Job, outcome: Outcome) -> None:
+        if outcome.plan.has_paths:
+            self._last_plan = outcome.plan
+        elif outcome.status == "FAILED":
+            self._last_plan = None
+        if job is not self._job:
+            return
+        self._job = None
+        if outcome.plan.status is Status.CANCELLED:  # stopped early, at its first plan
+            outcome = replace(outcome, status=Status.SOLVED.name)
+        self._conclude(outcome, job.arrived_at)
+
+    def _conclude(self, outcome: Outcome, began_at: float) -> None:
+        self._overtaken = 0
+        listeners, self._listeners = self._listeners, []
+        self._publish(outcome, began_at)
+        for listener in listeners:
+            listener(outcome)

@@ -1,0 +1,117 @@
+"""The topics, the service and the action that need coopath_msgs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import TYPE_CHECKING, Any
+
+from builtin_interfaces.msg import Time
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+
+from coopath_core import InvalidInput
+from coopath_core.pipeline import PlannerSettings
+from coopath_msgs.action import PlanAnytime
+from coopath_msgs.msg import FleetPlan, RobotTasks
+from coopath_msgs.srv import PlanPaths
+from coopath_ros.common.conversions import plain_frame
+from coopath_ros.common.messages import outcome_to_message, request_from_message, tasks_from_messages
+from coopath_ros.common.outcome import Outcome, Progress
+from coopath_ros.common.qos import LATCHED, SERVICE
+from coopath_ros.common.running import Reply
+from coopath_ros.planner.pool import Job
+
+if TYPE_CHECKING:
+    from coopath_ros.planner.node import PlannerNode
+
+# Results are large, and clients ask for them as soon as their goal is accepted.
+_RESULT_KEPT_SECONDS = 10
+
+
+class TypedInterfaces:
+    def __init__(self, node: PlannerNode) -> None:
+        self._node = node
+        self._plan_ids = count(1)
+        self._goals: dict[bytes, Job] = {}
+        self._fleet_plan = node.create_publisher(FleetPlan, "~/fleet_plan", LATCHED)
+        node.inputs.subscribe(RobotTasks, "~/tasks", self._on_tasks)
+
+    def serve(self) -> None:
+        concurrent = ReentrantCallbackGroup()
+        self._node.create_service(
+            PlanPaths, "~/plan", self._on_call, qos_profile=SERVICE, callback_group=concurrent
+        )
+        self._action = ActionServer(
+            self._node,
+            PlanAnytime,
+            "~/plan_anytime",
+            self._on_goal,
+            cancel_callback=self._on_cancel,
+            callback_group=concurrent,
+            goal_service_qos_profile=SERVICE,
+            result_service_qos_profile=SERVICE,
+            cancel_service_qos_profile=SERVICE,
+            result_timeout=_RESULT_KEPT_SECONDS,
+        )
+
+    def publish(self, outcome: Outcome, stamp: Time, began_at: float) -> None:
+        self._fleet_plan.publish(self._message(outcome, stamp, began_at))
+
+    def _on_tasks(self, message: RobotTasks) -> None:
+        fleet = self._node.topics.fleet
+        try:
+            fleet.replace_tasks(tasks_from_messages(message.tasks), plain_frame(message.header.frame_id))
+        except InvalidInput as error:
+            fleet.refuse_tasks(error)
+
+    async def _on_call(self, request: Any, response: Any) -> Any:
+        response.plan = await self._plan(request, lambda _: None)
+        return response
+
+    async def _on_goal(self, goal: Any) -> Any:
+        key = bytes(goal.goal_id.uuid)
+
+        def watch(job: Job) -> None:
+            def report(progress: Progress) -> None:
+                elapsed = time.monotonic() - job.arrived_at
+                goal.publish_feedback(PlanAnytime.Feedback(**progress._asdict(), planning_time=elapsed))
+
+            job.on_progress = report
+            self._goals[key] = job
+
+        plan = await self._plan(goal.request, watch)
+        self._goals.pop(key, None)
+        if goal.is_cancel_requested:
+            goal.canceled()
+        elif plan.has_paths:
+            goal.succeed()
+        else:
+            goal.abort()
+        return PlanAnytime.Result(plan=plan)
+
+    def _on_cancel(self, goal: Any) -> CancelResponse:
+        if job := self._goals.get(bytes(goal.goal_id.uuid)):
+            self._node.pool.cancel(job)
+        return CancelResponse.ACCEPT
+
+    async def _plan(self, message: Any, on_job: Callable[[Job], None]) -> FleetPlan:
+        arrived_at = time.monotonic()
+        node = self._node
+        reply: Reply[Outcome] = Reply(node)
+        try:
+            request = request_from_message(message, node.parameters[PlannerSettings])
+        except InvalidInput as error:
+            reply.give(Outcome.invalid(error))
+        else:
+            job = Job(request, reply.give, arrived_at=arrived_at)
+            on_job(job)
+            node.pool.submit(job)
+        outcome = node.record(await reply.get())
+        return self._message(outcome, node.get_clock().now().to_msg(), arrived_at)
+
+    def _message(self, outcome: Outcome, stamp: Time, began_at: float) -> FleetPlan:
+        message = outcome_to_message(outcome, next(self._plan_ids), stamp)
+        message.planning_time = time.monotonic() - began_at
+        return message

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from core_cases import ALL_RULES, random_instance, rules_id, steps_from
+
+from coopath_core import Grid, Instance, Status, solve
+from coopath_core.search.budget import Budget
+from coopath_core.search.graph import Graph
+from coopath_core.search.tables import distances
+from coopath_core.search.tables.cache import TableCache
+from coopath_core.search.tables.resumable import ResumableDistances
+
+
+def serpentine(width, height):
+    free = np.ones((height, width), dtype=bool)
+    free[1::4, :-1] = free[3::4, 1:] = False
+    return Grid(free)
+
+
+@pytest.mark.parametrize("rules", ALL_RULES[::4], ids=rules_id)
+@pytest.mark.parametrize("size", [(17, 11), (1, 30), (2, 12), (30, 1)])
+def test_all_three_methods_and_the_components_agree_with_a_plain_search(rules, size):
+    instance = random_instance(3, rules, *size, 4, 0.25, closed_edges=12, reachable=False)
+    graph = Graph(instance.grid, rules.connectivity, rules.corner_cutting)
+    goals = [graph.index(goal) for goal in instance.goals]
+    swept = distances._by_sweeps(graph, goals, Budget())
+    searched = distances._by_breadth_first_search(graph, goals, Budget())
+    for number, goal in enumerate(goals):
+        expected = {
+            graph.index(xy): n for xy, n in steps_from(instance.grid, rules, instance.goals[number]).items()
+        }
+        for table in (swept[number], searched[number], ResumableDistances(graph, goals[0], goal, Budget())):
+            assert {cell: table[cell] for cell in expected} == expected
+        assert set(np.flatnonzero(graph.component == graph.component[goal])) == set(expected)
+
+
+def test_a_maze_that_defeats_the_sweeps_falls_back(monkeypatch):
+    monkeypatch.setattr(distances, "_FEWEST_ENTRIES_FOR_SWEEPS", 0)
+    graph = Graph(serpentine(5, 101), 4, False)
+    assert distances._by_sweeps(graph, [0], Budget()) is None
+    assert distances.distance_tables(graph, [0] * 40, Budget())[39, graph.index((4, 100))] == 304
+
+
+def test_distances_beyond_sixteen_bits_do_not_wrap():
+    graph = Graph(serpentine(17_000, 7), 4, False)
+    assert distances._by_sweeps(graph, [0], Budget()) is None
+    assert distances.distance_tables(graph, [0], Budget())[0, graph.index((0, 6))] == 4 * 16_999 + 6
+
+
+def test_the_cache_reuses_tables_and_drops_the_least_recently_used():
+    graph = Graph(Grid(np.ones((10, 10), dtype=bool)), 4, False)
+    cache = TableCache(capacity=5000)
+    first, second = (cache.tables(graph, [goal], Budget())[0] for goal in (0, 1))
+    assert cache.tables(graph, [0], Budget())[0] is first
+    cache.tables(graph, [2], Budget())
+    assert cache.size <= 5000
+    assert cache.tables(graph, [0], Budget())[0] is first
+    assert cache.tables(graph, [1], Budget())[0] is not second
+
+
+def test_a_short_trip_on_a_huge_map_needs_no_full_table():
+    instance = Instance(
+        Grid(np.ones((1500, 1500), dtype=bool)), [(700, 700), (705, 700)], [(705, 701), (700, 702)]
+    )
+    plan = solve(instance, work_limit=100_000, memory_limit_mb=2)
+    assert (plan.status, plan.cost) == (Status.OPTIMAL, 13)

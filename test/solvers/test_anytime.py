@@ -1,0 +1,113 @@
+import random
+
+import pytest
+from core_cases import (
+    ALL_RULES,
+    assert_valid,
+    brute_force_cost,
+    drawn,
+    random_instance,
+    rules_id,
+    steps_from,
+)
+
+from coopath_core import Grid, Instance, Rules, Status, find_violation, lower_bound, solve
+from coopath_core.search.budget import Budget
+from coopath_core.search.configurations.lacam import ConfigurationSearch
+from coopath_core.search.context import Fleet
+from coopath_core.solvers import priorities
+from coopath_core.solvers.progress import Progress
+
+
+@pytest.fixture(params=["small-map search", "large-map search"])
+def either_search(request, monkeypatch):
+    if request.param == "large-map search":
+        monkeypatch.setattr(priorities, "LARGEST_BIT_PARALLEL_MAP", 0)
+
+
+def first_plan(instance, **keywords):
+    seen = []
+    solve(instance, on_plan=seen.append, cancel=lambda: bool(seen), work_limit=3_000_000, **keywords)
+    return seen[0]
+
+
+def by_configuration_search(instance):
+    fleet = Fleet(instance, Budget(work_limit=5_000_000), seed=0)
+    fleet.measure_distances(resumable=False)
+    paths = ConfigurationSearch(fleet, fleet.robots).run()
+    if paths is None:
+        return None
+    progress = Progress(fleet, None)
+    progress.offer(paths)
+    return progress.plan(Status.SOLVED)
+
+
+@pytest.mark.parametrize("rules", ALL_RULES, ids=rules_id)
+@pytest.mark.usefixtures("either_search")
+def test_a_crowd_gets_a_valid_plan_that_then_improves(rules):
+    instance = random_instance(5, rules, 16, 14, 45, 0.1, closed_edges=15)
+    first, last = first_plan(instance), solve(instance, work_limit=150_000)
+    assert_valid(instance, first)
+    assert_valid(instance, last)
+    assert last.cost < first.cost
+
+
+@pytest.mark.parametrize("rules", ALL_RULES[::2], ids=rules_id)
+def test_configuration_search_is_complete_and_copes_with_crowds(rules):
+    for seed in range(12):
+        instance = random_instance(seed, rules, 3, 3, 3, 0.35, closed_edges=2)
+        plan = by_configuration_search(instance)
+        assert (plan is None) == (brute_force_cost(instance) is None)
+        assert plan is None or find_violation(instance, plan.paths) is None
+    crowd = random_instance(0, rules, 14, 14, 90, 0.05)
+    assert_valid(crowd, by_configuration_search(crowd))
+
+
+def test_robots_swap_in_a_one_lane_aisle_by_backing_out_to_a_junction():
+    rows = ["..." + "@" * 30, "." * 33, "..." + "@" * 30]
+    instance = drawn(rows, [(31, 1), (32, 1)], [(32, 1), (31, 1)])
+    plan = by_configuration_search(instance)
+    assert_valid(instance, plan)
+    assert plan.nodes_expanded < 100
+
+
+@pytest.mark.usefixtures("either_search")
+def test_a_packed_bay_empties_from_the_outside_without_following():
+    rules = Rules(following=False)
+    scattered = random_instance(3, rules, 20, 16, 30, 0.1)
+    bay = list(steps_from(scattered.grid, rules, scattered.starts[0]))[:30]
+    instance = Instance(scattered.grid, bay, scattered.goals, rules)
+    plan = solve(instance, work_limit=200_000)
+    assert_valid(instance, plan)
+    assert plan.cost < 2 * plan.lower_bound
+
+
+def test_the_bound_rises_above_the_sum_of_distances_before_the_proof_is_done():
+    instance = random_instance(2, Rules(), 20, 20, 40)
+    plan = solve(instance, work_limit=600_000)
+    assert plan.status is Status.SOLVED
+    assert plan.lower_bound > lower_bound(instance, 1, 60)
+
+
+@pytest.mark.usefixtures("either_search")
+def test_a_warm_start_carries_on_where_the_last_plan_ended():
+    instance = random_instance(1, Rules(), 20, 20, 70)
+    good = solve(instance, work_limit=200_000)
+    assert first_plan(instance).cost > good.cost
+    assert first_plan(instance, warm_start=good.paths).paths == good.paths
+
+
+@pytest.mark.parametrize("rules", ALL_RULES[::3], ids=rules_id)
+@pytest.mark.usefixtures("either_search")
+def test_stale_and_conflicting_warm_paths_never_spoil_the_plan(rules):
+    old = random_instance(4, rules, 14, 14, 30, 0.1)
+    paths, dice = first_plan(old).paths, random.Random(0)
+    starts = [path[3] for path in paths]
+    free = old.grid.free.copy()
+    for x, y in {path[6] for path in paths[:6]} - {*starts, *old.goals}:
+        free[y, x] = False
+    instance = Instance(Grid(free), starts, [*old.goals[1::-1], *old.goals[2:]], rules)
+    warm = [
+        dice.choice([path, path, path[::2], None, [], [*path[:5], (-3, 99), *path[5:]]]) for path in paths
+    ]
+    assert_valid(instance, solve(instance, warm_start=warm, work_limit=200_000))
