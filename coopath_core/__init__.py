@@ -10,7 +10,7 @@ from coopath_core.problem import (
     Rules,
     Status,
 )
-from coopath_core.search.tables.cache import clear_caches
+from coopath_core.search.distances.cache import clear_caches
 from coopath_core.solvers import SOLVERS, SearchOptions, lower_bound, solve
 from coopath_core.verify.paths import find_violation, plan_cost
 

@@ -8,9 +8,9 @@ from typing import Protocol
 
 from coopath_core.problem import Instance
 from coopath_core.search.budget import Budget
+from coopath_core.search.distances.cache import TABLES, graph_for
+from coopath_core.search.distances.resumable import ResumableDistances
 from coopath_core.search.graph import Path
-from coopath_core.search.tables.cache import TABLES, graph_for
-from coopath_core.search.tables.resumable import ResumableDistances
 
 # How many entries of a full table cost as much as one cell of a resumable search.
 _RESUMABLE_SLOWDOWN = 200
@@ -21,8 +21,8 @@ class Distances(Protocol):
     def __getitem__(self, cell: int, /) -> int: ...
 
 
-class Fleet:
-    """An instance in cell indices, with its distances, limits, dice and counters. Robots are indices."""
+class SearchContext:
+    """An instance in cell indices, with its distances, budget, rng and counters. Robots are indices."""
 
     def __init__(self, instance: Instance, budget: Budget, seed: int) -> None:
         rules = instance.rules
@@ -33,7 +33,7 @@ class Fleet:
         self.goals = [self.graph.index(cell) for cell in instance.goals]
         self.robots = range(len(self.starts))
         self.budget = budget
-        self.dice = random.Random(seed)
+        self.rng = random.Random(seed)
         self.distances: list[Distances] = []
         self.trips: list[int] = []  # each robot's cost if it were alone
         self.nodes_expanded = 0

@@ -19,20 +19,20 @@ from coopath_core.problem import Cell, Grid
 CellSet = int
 Edges = tuple[CellSet, ...]  # one set for each axis
 Path = list[int]  # the cell at each step, ending when the robot arrives for good
-Move = tuple[int, int, int]  # offset to the neighbour, axis, offset to the edge's bit
+Direction = tuple[int, int, int]  # offset to the neighbour, axis, offset to the edge's bit
 
 AXES = ((1, 0), (0, 1), (1, 1), (-1, 1))
 ORDER_MASK = 255
 STRAIGHT_RUN = 8  # steps for which ties fall the same way; robots drive staircases badly
 
 
-class MoveOrder(dict[int, tuple[Move, ...]]):
+class DirectionOrder(dict[int, tuple[Direction, ...]]):
     """For a cell's byte of open directions, its moves in one fixed order. Filled on demand."""
 
-    def __init__(self, directions: list[tuple[int, Move]]) -> None:
+    def __init__(self, directions: list[tuple[int, Direction]]) -> None:
         self._directions = directions
 
-    def __missing__(self, exits: int) -> tuple[Move, ...]:
+    def __missing__(self, exits: int) -> tuple[Direction, ...]:
         moves = self[exits] = tuple(move for flag, move in self._directions if exits & flag)
         return moves
 
@@ -56,7 +56,7 @@ class Graph:
         )  # to move one set one step
 
         exits = np.zeros(self.size, dtype=np.uint8)
-        self.directions: list[tuple[int, Move]] = []
+        self.directions: list[tuple[int, Direction]] = []
         for axis, (offset, plane) in enumerate(zip(self.offsets, self.open_edges)):
             forward, backward = 1 << 2 * axis, 2 << 2 * axis
             lower = np.flatnonzero(plane)
@@ -64,12 +64,12 @@ class Graph:
             exits[lower + offset] |= backward
             self.directions += [(forward, (offset, axis, 0)), (backward, (-offset, axis, -offset))]
         self.exits = exits.tobytes()
-        self.moves = MoveOrder(self.directions)
+        self.moves = DirectionOrder(self.directions)
         self.move_by_offset = {move[0]: move for _, move in self.directions}
         # Stepping through ready-made random orders breaks ties far faster than shuffling.
-        dice = random.Random(0)
-        orders = [MoveOrder(dice.sample(self.directions, connectivity)) for _ in range(32)]
-        self.random_orders = dice.choices(orders, k=ORDER_MASK + 1)
+        rng = random.Random(0)
+        orders = [DirectionOrder(rng.sample(self.directions, connectivity)) for _ in range(32)]
+        self.random_orders = rng.choices(orders, k=ORDER_MASK + 1)
 
     def index(self, xy: Cell) -> int:
         return xy[1] * self.stride + xy[0]

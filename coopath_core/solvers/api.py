@@ -11,11 +11,11 @@ from coopath_core.problem import ErrorCode, Fault, Instance, InvalidInput, Plan,
 from coopath_core.problem.checks import require_choice, require_integer, require_number
 from coopath_core.problem.errors import summarise
 from coopath_core.search.budget import Budget, Stopped
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.solvers import thesis
 from coopath_core.solvers.anytime import anytime
+from coopath_core.solvers.incumbent import Incumbent, Unsolvable
 from coopath_core.solvers.options import SearchOptions
-from coopath_core.solvers.progress import Progress, Unsolvable
 from coopath_core.solvers.warm_start import EarlierPaths, check_shape, usable_paths
 
 SOLVERS = ("anytime", "mgs", "aa", "optimal", "hca")
@@ -63,18 +63,18 @@ def solve(
     if warm_start is not None:
         check_shape(instance, warm_start)
 
-    def run(fleet: Fleet, progress: Progress) -> None:
+    def run(context: SearchContext, incumbent: Incumbent) -> None:
         if solver == "anytime":
-            earlier = [] if warm_start is None else usable_paths(instance, fleet, warm_start)
-            anytime(fleet, progress, options, earlier)
+            earlier = [] if warm_start is None else usable_paths(instance, context, warm_start)
+            anytime(context, incumbent, options, earlier)
         elif solver == "mgs":
-            thesis.maximum_group_size(fleet, progress, options, max_group_size)
+            thesis.maximum_group_size(context, incumbent, options, max_group_size)
         elif solver == "aa":
-            thesis.anytime_approximation(fleet, progress, options)
+            thesis.anytime_approximation(context, incumbent, options)
         elif solver == "optimal":
-            thesis.optimal(fleet, progress, options)
+            thesis.optimal(context, incumbent, options)
         else:
-            thesis.hierarchical_cooperative(fleet, progress, instance.names)
+            thesis.hierarchical_cooperative(context, incumbent, instance.names)
 
     budget = _budget(deadline, work_limit, memory_limit_mb, cancel)
     return _outcome(instance, budget, int(seed), options, on_plan, run)
@@ -91,8 +91,8 @@ def lower_bound(
     """LBn (thesis 3.2): no plan costs less than this. At the deadline, the bound proven so far."""
     options = _checked(instance, max_group_size, options)
 
-    def run(fleet: Fleet, progress: Progress) -> None:
-        thesis.group_bound(fleet, progress, options, max_group_size)
+    def run(context: SearchContext, incumbent: Incumbent) -> None:
+        thesis.group_bound(context, incumbent, options, max_group_size)
 
     budget = _budget(deadline, work_limit, _DEFAULT_MEMORY_MB, None)
     return _outcome(instance, budget, 0, options, None, run).lower_bound
@@ -129,32 +129,32 @@ def _outcome(
     seed: int,
     options: SearchOptions,
     on_plan: Callable[[Plan], object] | None,
-    run: Callable[[Fleet, Progress], None],
+    run: Callable[[SearchContext, Incumbent], None],
 ) -> Plan:
     with _collector_paused():
-        fleet = Fleet(instance, budget, seed)
-        progress = Progress(fleet, on_plan)
-        if faults := _unreachable_goals(instance, fleet.cut_off()):
-            return progress.plan(Status.UNSOLVABLE, summarise(faults), faults)
+        context = SearchContext(instance, budget, seed)
+        incumbent = Incumbent(context, on_plan)
+        if faults := _unreachable_goals(instance, context.cut_off()):
+            return incumbent.plan(Status.UNSOLVABLE, summarise(faults), faults)
         status, reason = Status.SOLVED, "the solver does not prove its plans optimal"
         try:
             if instance.starts == instance.goals:
-                progress.offer([[start] for start in fleet.starts])
+                incumbent.offer([[start] for start in context.starts])
             else:
-                fleet.measure_distances(resumable=options.heuristic == "rra")
-                progress.raise_bound(sum(fleet.trips))
-                run(fleet, progress)
+                context.measure_distances(resumable=options.heuristic == "rra")
+                incumbent.raise_bound(sum(context.trips))
+                run(context, incumbent)
         except Unsolvable as proof:
             faults = _deadlocked(instance, proof.robots)
-            return progress.plan(Status.UNSOLVABLE, faults[0].message, faults)
+            return incumbent.plan(Status.UNSOLVABLE, faults[0].message, faults)
         except Stopped as stop:
-            if progress.cost is None:
-                return progress.plan(stop.status, f"no plan was found: {stop}")
+            if incumbent.cost is None:
+                return incumbent.plan(stop.status, f"no plan was found: {stop}")
             reason = str(stop)
             if stop.status is Status.CANCELLED:
                 status = Status.CANCELLED
-        progress.report()
-        return progress.plan(Status.OPTIMAL) if progress.is_optimal else progress.plan(status, reason)
+        incumbent.report()
+        return incumbent.plan(Status.OPTIMAL) if incumbent.is_optimal else incumbent.plan(status, reason)
 
 
 def _unreachable_goals(instance: Instance, robots: Sequence[int]) -> tuple[Fault, ...]:

@@ -6,32 +6,32 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle, repeat
 
 from coopath_core.search.configurations.lacam import ConfigurationSearch
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.joint.astar import JointSearch, JointVariant
 from coopath_core.search.joint.conflict_search import ConflictSearch
 from coopath_core.search.single.bit_search import UNLIMITED, fewest_conflicts_path
-from coopath_core.search.single.mdd import Limits
+from coopath_core.search.single.mdd import Constraints
+from coopath_core.search.tables.avoidance import AvoidanceTable
 from coopath_core.search.tables.reservations import Reservations
-from coopath_core.search.tables.traffic import Traffic
 from coopath_core.solvers.options import SearchOptions
 
 _TURN_WORK = 20_000
 _FEW_JOINT_STATES = 50_000
 _REROUTE_WORK_PER_ROBOT = 2000
 _ORDERS_TO_TRY = 4
-_WORK_TO_KEEP_CORRIDORS_FOR = 3_000_000
-_LARGEST_MAP_TO_KEEP_CORRIDORS = 4000
+_WORK_TO_KEEP_MDDS_FOR = 3_000_000
+_LARGEST_MAP_TO_KEEP_MDDS = 4000
 
 
 class GroupPlanner:
-    """Ties go to the paths that conflict least with `traffic`, which must not hold the group itself."""
+    """Ties go to the paths that conflict least with `avoidance`, which must not hold the group itself."""
 
-    def __init__(self, fleet: Fleet, traffic: Traffic, options: SearchOptions) -> None:
-        self._fleet, self._traffic, self._options = fleet, traffic, options
+    def __init__(self, context: SearchContext, avoidance: AvoidanceTable, options: SearchOptions) -> None:
+        self._context, self._avoidance, self._options = context, avoidance, options
         self._plain = options.joint_search != "auto"
-        self._nobody = Reservations(fleet)
-        self._kept_limits: dict[int, Limits] = {}
+        self._nobody = Reservations(context)
+        self._kept_constraints: dict[int, Constraints] = {}
         self._kept_since = 0
         self.proven_cost = 0  # the least that the group last given to `cheapest` can cost
 
@@ -39,27 +39,27 @@ class GroupPlanner:
         """Optimal paths, or None if the group has none."""
         self.proven_cost = 0
         if len(robots) == 1 and not self._plain:
-            return self._alone(robots[0], self._fleet.trips[robots[0]], self._unlimited(robots[0]))
+            return self._alone(robots[0], self._context.trips[robots[0]], self._unconstrained(robots[0]))
         turns = self._turns(robots)
         while True:
             search, work = next(turns)
             try:
-                with self._fleet.budget.allowance(work):
+                with self._context.budget.allowance(work):
                     return search.run()
             finally:
                 self.proven_cost = max(self.proven_cost, search.lower_bound)
 
     def as_cheap(self, robots: Sequence[int], cost: int, illegal: Reservations) -> list[Path] | None:
         """Paths that keep clear of `illegal` and cost no more than `cost`, if any are found."""
-        fleet = self._fleet
+        context = self._context
         if self._plain:
             return self._joint(robots, illegal, cost_limit=cost).run()
-        limits = {robot: Limits.avoiding(illegal) for robot in robots}
+        constraints = {robot: Constraints.avoiding(illegal) for robot in robots}
         if len(robots) == 1:
-            return self._alone(robots[0], cost, limits[robots[0]])
+            return self._alone(robots[0], cost, constraints[robots[0]])
         # Giving up is safe: the groups are merged instead.
-        with fleet.budget.allowance(_REROUTE_WORK_PER_ROBOT * len(robots) * fleet.graph.spread_work):
-            return ConflictSearch(fleet, limits, self._traffic, cost).run()
+        with context.budget.allowance(_REROUTE_WORK_PER_ROBOT * len(robots) * context.graph.spread_work):
+            return ConflictSearch(context, constraints, self._avoidance, cost).run()
         return None
 
     def detour(self, robot: int, illegal: Reservations) -> Path | None:
@@ -67,7 +67,7 @@ class GroupPlanner:
         if self._plain or self._options.weight > 1:
             paths = self._joint([robot], illegal, loose=True).run()
             return paths[0] if paths else None
-        return fewest_conflicts_path(self._fleet, robot, self._traffic, illegal)
+        return fewest_conflicts_path(self._context, robot, self._avoidance, illegal)
 
     def any_paths(self, robots: Sequence[int]) -> list[Path] | None:
         """Paths of any length with few conflicts, or None if the group has none."""
@@ -76,7 +76,7 @@ class GroupPlanner:
         order = list(robots)
         for _ in range(_ORDERS_TO_TRY):
             found: dict[int, Path] = {}
-            earlier = Reservations(self._fleet)
+            earlier = Reservations(self._context)
             for robot in order:
                 path = self.detour(robot, earlier)
                 if path is None:
@@ -86,43 +86,45 @@ class GroupPlanner:
                 earlier.add(path)
             else:
                 return [found[robot] for robot in robots]
-        with self._fleet.budget.allowance(_TURN_WORK):
+        with self._context.budget.allowance(_TURN_WORK):
             return self._joint(robots, self._nobody, loose=True).run()
-        return ConfigurationSearch(self._fleet, robots).run()
+        return ConfigurationSearch(self._context, robots).run()
 
     def _turns(self, robots: Sequence[int]) -> Iterator[tuple[JointSearch | ConflictSearch, int]]:
         """Branching on conflicts is far faster on open floor, but only joint search copes with tight
         puzzles and proves that there is no plan. So they take turns: each search, and its work.
         """
-        fleet, graph = self._fleet, self._fleet.graph
+        context, graph = self._context, self._context.graph
         if self._plain:
             yield from repeat((self._joint(robots, self._nobody), UNLIMITED))
-        branching = ConflictSearch(fleet, {robot: self._unlimited(robot) for robot in robots}, self._traffic)
-        room = int(graph.component_sizes[graph.component[fleet.starts[robots[0]]]])
+        branching = ConflictSearch(
+            context, {robot: self._unconstrained(robot) for robot in robots}, self._avoidance
+        )
+        room = int(graph.component_sizes[graph.component[context.starts[robots[0]]]])
         cramped = room <= 4 * len(robots) or room ** min(len(robots), 8) <= _FEW_JOINT_STATES
         branching_turn = (branching, _TURN_WORK // 8 if cramped else _TURN_WORK)
         yield branching_turn
         # Without the avoidance table, states do not differ by step.
-        joint = JointSearch(fleet, robots, self._variant(), avoid=self._nobody, illegal=self._nobody)
+        joint = JointSearch(context, robots, self._variant(), avoid=self._nobody, illegal=self._nobody)
         yield from cycle(
             [(joint, _TURN_WORK if cramped else 2 * _TURN_WORK // len(robots) ** 2), branching_turn]
         )
 
-    def _alone(self, robot: int, cost: int, limits: Limits) -> list[Path] | None:
-        self._fleet.budget.spend(0)
-        corridor = limits.corridor(self._fleet, robot, cost)
-        return None if corridor is None else [corridor.best_path(self._traffic)]
+    def _alone(self, robot: int, cost: int, constraints: Constraints) -> list[Path] | None:
+        self._context.budget.spend(0)
+        mdd = constraints.mdd(self._context, robot, cost)
+        return None if mdd is None else [mdd.best_path(self._avoidance)]
 
-    def _unlimited(self, robot: int) -> Limits:
-        """Kept, because its corridors and what is known of them serve each larger group again."""
-        if self._fleet.graph.size > _LARGEST_MAP_TO_KEEP_CORRIDORS:
-            return Limits.avoiding(self._nobody)
+    def _unconstrained(self, robot: int) -> Constraints:
+        """Kept, because its MDDs and what is known of them serve each larger group again."""
+        if self._context.graph.size > _LARGEST_MAP_TO_KEEP_MDDS:
+            return Constraints.avoiding(self._nobody)
         # The memory cap counts only the search under way, so what earlier ones left must not pile up.
-        if self._fleet.budget.work > self._kept_since + _WORK_TO_KEEP_CORRIDORS_FOR:
-            self._kept_limits, self._kept_since = {}, self._fleet.budget.work
-        if robot not in self._kept_limits:
-            self._kept_limits[robot] = Limits.avoiding(self._nobody)
-        return self._kept_limits[robot]
+        if self._context.budget.work > self._kept_since + _WORK_TO_KEEP_MDDS_FOR:
+            self._kept_constraints, self._kept_since = {}, self._context.budget.work
+        if robot not in self._kept_constraints:
+            self._kept_constraints[robot] = Constraints.avoiding(self._nobody)
+        return self._kept_constraints[robot]
 
     def _variant(self, *, loose: bool = False) -> JointVariant:
         options = self._options
@@ -144,5 +146,5 @@ class GroupPlanner:
     ) -> JointSearch:
         variant = self._variant(loose=loose)
         return JointSearch(
-            self._fleet, robots, variant, avoid=self._traffic, illegal=illegal, cost_limit=cost_limit
+            self._context, robots, variant, avoid=self._avoidance, illegal=illegal, cost_limit=cost_limit
         )

@@ -11,13 +11,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.single.bit_search import BitPlanner
 from coopath_core.search.tables.owners import Owners
+from coopath_core.solvers.incumbent import Incumbent
 from coopath_core.solvers.neighbourhoods import Neighbourhoods
 from coopath_core.solvers.priorities import PathPlanner
-from coopath_core.solvers.progress import Progress
 
 _BATCH = 16  # trials between updates of the odds
 _MEMORY = 0.98
@@ -38,33 +38,35 @@ class _Kind:
 
 
 class Improvement:
-    def __init__(self, fleet: Fleet, progress: Progress, paths: list[Path], planner: PathPlanner) -> None:
-        self._fleet, self._progress, self._planner = fleet, progress, planner
+    def __init__(
+        self, context: SearchContext, incumbent: Incumbent, paths: list[Path], planner: PathPlanner
+    ) -> None:
+        self._context, self._incumbent, self._planner = context, incumbent, planner
         self.paths = paths
-        self._delays = [fleet.cost(path) - trip for path, trip in zip(paths, fleet.trips)]
-        self._cost = sum(self._delays) + sum(fleet.trips)
-        self._owners = Owners(fleet)
+        self._delays = [context.cost(path) - trip for path, trip in zip(paths, context.trips)]
+        self._cost = sum(self._delays) + sum(context.trips)
+        self._owners = Owners(context)
         self._owners.replace(enumerate(paths))
-        around = Neighbourhoods(fleet, paths, self._owners)
+        around = Neighbourhoods(context, paths, self._owners)
         self._kinds = [_Kind(around.blockers, size) for size in (1, 2, 4, 7)] + [_Kind(around.bystanders, 4)]
         if isinstance(planner, BitPlanner):
             self._kinds += [_Kind(partial(around.culprits, planner), size) for size in (2, 4)]
 
     def run(self, work: int) -> None:
-        fleet, budget, dice = self._fleet, self._fleet.budget, self._fleet.dice
+        context, budget, rng = self._context, self._context.budget, self._context.rng
         until = budget.work + work
-        while budget.work < until and not self._progress.is_optimal:
+        while budget.work < until and not self._incumbent.is_optimal:
             rates = [kind.gain / kind.work for kind in self._kinds]
             least = max(rates) * _LEAST_ODDS + 1e-12
-            kinds = dice.choices(self._kinds, [rate + least for rate in rates], k=_BATCH)
-            robots = dice.choices(fleet.robots, list(map(math.sqrt, self._delays)), k=_BATCH)
+            kinds = rng.choices(self._kinds, [rate + least for rate in rates], k=_BATCH)
+            robots = rng.choices(context.robots, list(map(math.sqrt, self._delays)), k=_BATCH)
             temperature = self._temperature()
-            budget.work += 10 + len(fleet.robots) // 10
+            budget.work += 10 + len(context.robots) // 10
             for kind, robot in zip(kinds, robots):
                 if self._delays[robot]:
                     before = budget.work
                     tolerance = 0
-                    while dice.random() * (1 + temperature) < temperature:
+                    while rng.random() * (1 + temperature) < temperature:
                         tolerance += 1
                     gain = self._replan(kind.choose(robot, kind.size), tolerance)
                     kind.gain = kind.gain * _MEMORY + max(gain, 0)
@@ -72,13 +74,13 @@ class Improvement:
 
     def _temperature(self) -> float:
         """The mean loss that a trial may bring."""
-        budget = self._fleet.budget
+        budget = self._context.budget
         cooled = max(budget.share_used(), budget.work % _LONGEST_COOLING_WORK / _LONGEST_COOLING_WORK)
         return _HOTTEST * max(0.0, 0.9 - cooled)
 
     def _replan(self, robots: list[int], tolerance: int) -> int:
         """Plan the robots in this order; keep the result unless it loses more than `tolerance`."""
-        fleet, planner, delays = self._fleet, self._planner, self._delays
+        context, planner, delays = self._context, self._planner, self._delays
         planner.checkpoint()
         for robot in robots:
             planner.remove(self.paths[robot])
@@ -88,18 +90,18 @@ class Improvement:
         for robot in robots:
             delay_to_come -= delays[robot]
             spare = gain + tolerance - int(delay_to_come * _EXPECTED_DELAY_KEPT)
-            path = planner.find_path(robot, fleet.trips[robot] + spare)
+            path = planner.find_path(robot, context.trips[robot] + spare)
             if path is None:
                 planner.roll_back()
                 return 0
             planner.add(path)
             found.append(path)
-            gain -= fleet.cost(path) - fleet.trips[robot]
+            gain -= context.cost(path) - context.trips[robot]
         for robot, path in zip(robots, found):
             self.paths[robot] = path
-            delays[robot] = fleet.cost(path) - fleet.trips[robot]
+            delays[robot] = context.cost(path) - context.trips[robot]
         self._cost -= gain
         if gain > 0:
-            self._progress.offer(self.paths, self._cost)
+            self._incumbent.offer(self.paths, self._cost)
         self._owners.replace(zip(robots, found))
         return gain

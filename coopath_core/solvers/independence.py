@@ -12,14 +12,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.single.bit_search import UNLIMITED
+from coopath_core.search.tables.avoidance import AvoidanceTable
 from coopath_core.search.tables.reservations import Reservations
-from coopath_core.search.tables.traffic import Traffic
 from coopath_core.solvers.group_planner import GroupPlanner
+from coopath_core.solvers.incumbent import Incumbent, Unsolvable
 from coopath_core.solvers.options import SearchOptions
-from coopath_core.solvers.progress import Progress, Unsolvable
 
 # The thesis merges at the second conflict. Any finite number ends the loop, and a few more
 # tries avoid groups that no search could plan in time.
@@ -44,16 +44,16 @@ class Group:
 class IndependenceDetection:
     """The budget may interrupt any method; paths, groups and bounds stay consistent."""
 
-    def __init__(self, fleet: Fleet, options: SearchOptions, progress: Progress) -> None:
-        self._fleet, self._options, self._progress = fleet, options, progress
-        self._traffic = Traffic(fleet)
-        self._planner = GroupPlanner(fleet, self._traffic, options)
-        self._group_of = [Group([robot], fleet.trips[robot]) for robot in fleet.robots]
+    def __init__(self, context: SearchContext, options: SearchOptions, incumbent: Incumbent) -> None:
+        self._context, self._options, self._incumbent = context, options, incumbent
+        self._avoidance = AvoidanceTable(context)
+        self._planner = GroupPlanner(context, self._avoidance, options)
+        self._group_of = [Group([robot], context.trips[robot]) for robot in context.robots]
         if options.independence == "none":
-            self._group_of = [Group(list(fleet.robots), sum(fleet.trips))] * len(fleet.robots)
-        self._bound = sum(fleet.trips)
+            self._group_of = [Group(list(context.robots), sum(context.trips))] * len(context.robots)
+        self._bound = sum(context.trips)
         self._conflicts: dict[tuple[int, int], None] = {}  # pairs of robots, oldest first
-        self._rivals: list[set[int]] = [set() for _ in fleet.robots]
+        self._rivals: list[set[int]] = [set() for _ in context.robots]
         self._auto = options.joint_search == "auto"
         self._reroutes_per_pair = _REROUTES_PER_PAIR if self._auto else 1
         self._meetings: Counter[frozenset[Group]] = Counter()
@@ -71,19 +71,19 @@ class IndependenceDetection:
         return self._group_of[group.robots[0]] is group
 
     def paths(self, robots: Sequence[int]) -> list[Path]:
-        return [path for robot in robots if (path := self._traffic.paths[robot]) is not None]
+        return [path for robot in robots if (path := self._avoidance.paths[robot]) is not None]
 
     def cost(self, group: Group) -> int:
-        return sum(map(self._fleet.cost, self.paths(group.robots)))
+        return sum(map(self._context.cost, self.paths(group.robots)))
 
     def plan_each_group(self, max_size: int, shortest: Sequence[tuple[int, Path]] = ()) -> None:
         """Give every group its first paths, taking over the single-robot optima in `shortest`."""
         for robot, path in shortest:
-            if self._traffic.paths[robot] is None and len(self._group_of[robot].robots) == 1:
-                self._fleet.budget.spend(0)
+            if self._avoidance.paths[robot] is None and len(self._group_of[robot].robots) == 1:
+                self._context.budget.spend(0)
                 self._adopt([robot], [path])
         for group in sorted(self.groups, key=lambda group: group.bound):
-            if self._traffic.paths[group.robots[0]] is None:
+            if self._avoidance.paths[group.robots[0]] is None:
                 self.replan(group, optimally=max_size > 1 and len(group.robots) <= max_size)
 
     def replan(self, group: Group, *, optimally: bool) -> None:
@@ -94,7 +94,7 @@ class IndependenceDetection:
         ignored: set[tuple[int, int]] = set()
         may_avoid = self._options.independence == "full"
         while (pair := self._next_conflict(ignored)) is not None:
-            self._fleet.budget.spend(5)
+            self._context.budget.spend(5)
             first, second = (self._group_of[robot] for robot in pair)
             both = frozenset((first, second))
             fits = len(first.robots) + len(second.robots) <= max_size
@@ -115,15 +115,15 @@ class IndependenceDetection:
 
     def shorten_detours(self) -> None:
         """In conflict-free paths, later changes may have cleared the way of a robot that was sent round."""
-        fleet = self._fleet
-        for robot in fleet.robots:
+        context = self._context
+        for robot in context.robots:
             group = self._group_of[robot]
             while (
                 self.cost(group) > group.bound
-                and (cost := fleet.cost(*self.paths([robot]))) > fleet.trips[robot]
+                and (cost := context.cost(*self.paths([robot]))) > context.trips[robot]
             ):
                 with self._lifted([robot]) as keep:
-                    paths = self._planner.as_cheap([robot], cost - 1, self._traffic)
+                    paths = self._planner.as_cheap([robot], cost - 1, self._avoidance)
                     if paths is None:
                         break
                     keep(paths)
@@ -142,7 +142,7 @@ class IndependenceDetection:
     def _reroute(self, first: Group, second: Group) -> bool:
         """Find either group other paths of the same cost, clear of the other group."""
         for group, other in sorted([(first, second), (second, first)], key=lambda way: len(way[0].robots)):
-            cost, illegal = self.cost(group), Reservations(self._fleet, self.paths(other.robots))
+            cost, illegal = self.cost(group), Reservations(self._context, self.paths(other.robots))
             with self._lifted(group.robots) as keep:
                 if (paths := self._planner.as_cheap(group.robots, cost, illegal)) is not None:
                     keep(paths)
@@ -153,25 +153,25 @@ class IndependenceDetection:
         """Send one of two robots round the other, whichever then has fewer conflicts and less delay."""
         if self._detours[first, second] >= _DETOURS_PER_PAIR:
             return False
-        fleet, candidates = self._fleet, []
+        context, candidates = self._context, []
         for robot, other in ((first, second), (second, first)):
             mates = [mate for mate in self._group_of[robot].robots if mate != robot]
-            cost = fleet.cost(*self.paths([robot]))
+            cost = context.cost(*self.paths([robot]))
             # The other robot may well conflict with the mates too.
-            illegal = Traffic(fleet) if mates else Reservations(fleet)
+            illegal = AvoidanceTable(context) if mates else Reservations(context)
             for path in self.paths([other, *mates]):
                 illegal.add(path)
             with self._lifted([robot]):
                 if (detour := self._planner.detour(robot, illegal)) is not None:
-                    self._traffic.assign(robot, detour)
-                    conflicts = len(self._traffic.conflicts_of(robot))
-                    candidates.append((conflicts, fleet.cost(detour) - cost, robot, detour))
+                    self._avoidance.assign(robot, detour)
+                    conflicts = len(self._avoidance.conflicts_of(robot))
+                    candidates.append((conflicts, context.cost(detour) - cost, robot, detour))
         self._detours[first, second] += 1
         if not candidates:
             return False
         # When the same two keep meeting, the better detour has evidently led in a circle.
         *_, robot, path = (
-            min(candidates) if self._detours[first, second] < 3 else fleet.dice.choice(candidates)
+            min(candidates) if self._detours[first, second] < 3 else context.rng.choice(candidates)
         )
         self._adopt([robot], [path])
         return True
@@ -181,7 +181,7 @@ class IndependenceDetection:
     ) -> None:
         robots = [robot for part in parts for robot in part.robots]
         known = sum(part.bound for part in parts)
-        self._fleet.largest_group = max(self._fleet.largest_group, tuple(sorted(robots)), key=len)
+        self._context.largest_group = max(self._context.largest_group, tuple(sorted(robots)), key=len)
         with self._lifted(robots) as keep:
             if not optimally:
                 paths = self._planner.any_paths(robots)
@@ -189,13 +189,13 @@ class IndependenceDetection:
                 try:
                     paths = self._planner.cheapest(robots)
                 finally:
-                    self._progress.raise_bound(self._bound - known + self._planner.proven_cost)
+                    self._incumbent.raise_bound(self._bound - known + self._planner.proven_cost)
             if paths is None:
                 raise Unsolvable(sorted(robots))
             keep(paths)
-        bound = sum(map(self._fleet.cost, paths)) if optimally else known
+        bound = sum(map(self._context.cost, paths)) if optimally else known
         self._bound += bound - known
-        self._progress.raise_bound(self._bound)
+        self._incumbent.raise_bound(self._bound)
         if len(parts) == 1:
             parts[0].bound = bound
         elif bound > known or not merge_only_if_dearer:
@@ -206,18 +206,18 @@ class IndependenceDetection:
     @contextmanager
     def _lifted(self, robots: Sequence[int]) -> Iterator[Callable[[Sequence[Path]], None]]:
         """Take robots out of the table to plan them. Their old paths return unless others are kept."""
-        old_paths = [self._traffic.paths[robot] for robot in robots]
+        old_paths = [self._avoidance.paths[robot] for robot in robots]
         kept: list[Path] = []
         try:
             for robot in robots:
-                self._traffic.assign(robot, None)
+                self._avoidance.assign(robot, None)
             yield kept.extend
         finally:
             if kept:
                 self._adopt(robots, kept)
-            elif not self._fleet.budget.stopped:
+            elif not self._context.budget.stopped:
                 for robot, path in zip(robots, old_paths):
-                    self._traffic.assign(robot, path)
+                    self._avoidance.assign(robot, path)
 
     def _adopt(self, robots: Sequence[int], paths: Sequence[Path]) -> None:
         for robot, path in zip(robots, paths):
@@ -225,9 +225,9 @@ class IndependenceDetection:
                 self._rivals[other].remove(robot)
                 del self._conflicts[min(robot, other), max(robot, other)]
             self._rivals[robot].clear()
-            self._traffic.assign(robot, path)
+            self._avoidance.assign(robot, path)
         for robot in robots:
-            for other in self._traffic.conflicts_of(robot):
+            for other in self._avoidance.conflicts_of(robot):
                 self._conflicts[min(robot, other), max(robot, other)] = None
                 self._rivals[robot].add(other)
                 self._rivals[other].add(robot)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Graph, Path
 from coopath_core.search.single.bit_search import BitPlanner, fewest_conflicts_path
 from coopath_core.search.single.timeline import TimelinePlanner
@@ -19,9 +19,9 @@ _PACKED_SHARE = 0.02  # of the robots, walled in by others at the start
 _LEAST_HOLD = 20
 
 
-def path_planner(fleet: Fleet, paths: Iterable[Path] = ()) -> PathPlanner:
-    kind = BitPlanner if fleet.graph.size <= LARGEST_BIT_PARALLEL_MAP else TimelinePlanner
-    return kind(fleet, paths)
+def path_planner(context: SearchContext, paths: Iterable[Path] = ()) -> PathPlanner:
+    kind = BitPlanner if context.graph.size <= LARGEST_BIT_PARALLEL_MAP else TimelinePlanner
+    return kind(context, paths)
 
 
 class PriorityPlanning:
@@ -33,28 +33,28 @@ class PriorityPlanning:
     go first, and the others' starts are held for them meanwhile.
     """
 
-    def __init__(self, fleet: Fleet, earlier_paths: Sequence[Path | None]) -> None:
-        self._fleet = fleet
-        self.planner = path_planner(fleet)
-        self._owners = Owners(fleet)
-        self._paths: list[Path | None] = [None] * len(fleet.robots)
+    def __init__(self, context: SearchContext, earlier_paths: Sequence[Path | None]) -> None:
+        self._context = context
+        self.planner = path_planner(context)
+        self._owners = Owners(context)
+        self._paths: list[Path | None] = [None] * len(context.robots)
         self._displaced_by: dict[int, int] = {}
         self._held: set[int] = set()
         self._hold_steps = 0
         for robot, path in enumerate(earlier_paths):
-            fleet.budget.check_clock()
+            context.budget.check_clock()
             if path is not None and not self._owners.blocking_path(path):
                 self._place(robot, path)
                 self._owners.assign(robot, path)
         order = sorted(
-            (robot for robot in fleet.robots if not self._paths[robot]), key=fleet.trips.__getitem__
+            (robot for robot in context.robots if not self._paths[robot]), key=context.trips.__getitem__
         )
-        if not fleet.following and not any(self._paths):
-            start_depth = _depths(fleet.graph, fleet.starts)
+        if not context.following and not any(self._paths):
+            start_depth = _depths(context.graph, context.starts)
             if sum(map(bool, start_depth)) >= _PACKED_SHARE * len(order):
-                goal_depth = _depths(fleet.graph, fleet.goals)
+                goal_depth = _depths(context.graph, context.goals)
                 order.sort(key=lambda robot: (start_depth[robot], -goal_depth[robot]))
-                self._held, self._hold_steps = set(fleet.starts), max(fleet.trips) + _LEAST_HOLD
+                self._held, self._hold_steps = set(context.starts), max(context.trips) + _LEAST_HOLD
                 self.planner.toggle_holds(self._held, self._hold_steps)
         self.waiting = deque(order)
 
@@ -62,7 +62,7 @@ class PriorityPlanning:
         """Paths for all, or None if so many more `repairs` are not enough. It may then be called again."""
         while self.waiting:
             robot = self.waiting[0]
-            if (start := self._fleet.starts[robot]) in self._held:
+            if (start := self._context.starts[robot]) in self._held:
                 self._held.remove(start)
                 self.planner.toggle_holds([start], self._hold_steps)
             path = self.planner.find_path(robot)
@@ -88,7 +88,7 @@ class PriorityPlanning:
     def cost_ratio(self) -> float:
         """What the paths placed so far cost, relative to their robots' distances."""
         placed = [
-            (self._fleet.cost(path), trip) for path, trip in zip(self._paths, self._fleet.trips) if path
+            (self._context.cost(path), trip) for path, trip in zip(self._paths, self._context.trips) if path
         ]
         return (1 + sum(cost for cost, _ in placed)) / (1 + sum(trip for _, trip in placed))
 
@@ -96,10 +96,10 @@ class PriorityPlanning:
         # Displacing the robot that has just displaced this one would go round in circles.
         rival = self._paths[self._displaced_by.get(robot, robot)]
         for untouchable in ([rival] if rival else [], []):
-            illegal = path_planner(self._fleet, untouchable)
+            illegal = path_planner(self._context, untouchable)
             illegal.toggle_holds(self._held, self._hold_steps)
             if isinstance(self.planner, BitPlanner) and isinstance(illegal, BitPlanner):
-                path = fewest_conflicts_path(self._fleet, robot, self.planner, illegal)
+                path = fewest_conflicts_path(self._context, robot, self.planner, illegal)
             else:
                 path = illegal.find_path(robot)
             if path is not None:
@@ -107,7 +107,7 @@ class PriorityPlanning:
         # The search on large maps gave up. Without the holds, a plain walk gets there.
         self.planner.toggle_holds(self._held, self._hold_steps)
         self._held = set()
-        path = path_planner(self._fleet).find_path(robot)
+        path = path_planner(self._context).find_path(robot)
         assert path is not None, "a robot that is alone can reach its goal"
         return path
 

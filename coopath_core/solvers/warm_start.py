@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from coopath_core.problem import Instance, InvalidInput
 from coopath_core.problem.grid import as_cell
-from coopath_core.search.context import Fleet, trimmed
+from coopath_core.search.context import SearchContext, trimmed
 from coopath_core.search.graph import Path
 
 EarlierPaths = Sequence[Sequence[Sequence[int]] | None]
@@ -21,16 +21,18 @@ def check_shape(instance: Instance, earlier: EarlierPaths) -> None:
             raise InvalidInput(f"robot {name}: warm_start must hold a path or None", robot=name)
 
 
-def usable_paths(instance: Instance, fleet: Fleet, earlier: EarlierPaths) -> list[Path | None]:
+def usable_paths(instance: Instance, context: SearchContext, earlier: EarlierPaths) -> list[Path | None]:
     """For each robot, the part of its earlier path from its start on, if that still leads to its goal."""
     return [
-        None if given is None else _usable(instance, fleet, robot, given)
+        None if given is None else _usable(instance, context, robot, given)
         for robot, given in enumerate(earlier)
     ]
 
 
-def _usable(instance: Instance, fleet: Fleet, robot: int, given: Sequence[Sequence[int]]) -> Path | None:
-    fleet.budget.check_clock()
+def _usable(
+    instance: Instance, context: SearchContext, robot: int, given: Sequence[Sequence[int]]
+) -> Path | None:
+    context.budget.check_clock()
     cells = [cell for value in given if (cell := as_cell(value)) is not None]
     if len(cells) < len(given):
         name = instance.names[robot]
@@ -38,8 +40,10 @@ def _usable(instance: Instance, fleet: Fleet, robot: int, given: Sequence[Sequen
     if instance.starts[robot] not in cells or cells[-1] != instance.goals[robot]:
         return None
     ahead = cells[cells.index(instance.starts[robot]) :]
-    path = trimmed(list(map(fleet.graph.index, ahead)))
+    path = trimmed(list(map(context.graph.index, ahead)))
     on_grid = all(map(instance.grid.contains, set(ahead)))
     return (
-        path if on_grid and all(a == b or b in fleet.graph.neighbours(a) for a, b in pairwise(path)) else None
+        path
+        if on_grid and all(a == b or b in context.graph.neighbours(a) for a, b in pairwise(path))
+        else None
     )

@@ -4,10 +4,10 @@ from core_cases import ALL_RULES, random_instance, rules_id, steps_from
 
 from coopath_core import Grid, Instance, Status, solve
 from coopath_core.search.budget import Budget
+from coopath_core.search.distances import full as distances
+from coopath_core.search.distances.cache import TableCache
+from coopath_core.search.distances.resumable import ResumableDistances
 from coopath_core.search.graph import Graph
-from coopath_core.search.tables import distances
-from coopath_core.search.tables.cache import TableCache
-from coopath_core.search.tables.resumable import ResumableDistances
 
 
 def serpentine(width, height):

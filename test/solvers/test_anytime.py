@@ -14,9 +14,9 @@ from core_cases import (
 from coopath_core import Grid, Instance, Rules, Status, find_violation, lower_bound, solve
 from coopath_core.search.budget import Budget
 from coopath_core.search.configurations.lacam import ConfigurationSearch
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.solvers import priorities
-from coopath_core.solvers.progress import Progress
+from coopath_core.solvers.incumbent import Incumbent
 
 
 @pytest.fixture(params=["small-map search", "large-map search"])
@@ -32,14 +32,14 @@ def first_plan(instance, **keywords):
 
 
 def by_configuration_search(instance):
-    fleet = Fleet(instance, Budget(work_limit=5_000_000), seed=0)
-    fleet.measure_distances(resumable=False)
-    paths = ConfigurationSearch(fleet, fleet.robots).run()
+    context = SearchContext(instance, Budget(work_limit=5_000_000), seed=0)
+    context.measure_distances(resumable=False)
+    paths = ConfigurationSearch(context, context.robots).run()
     if paths is None:
         return None
-    progress = Progress(fleet, None)
-    progress.offer(paths)
-    return progress.plan(Status.SOLVED)
+    incumbent = Incumbent(context, None)
+    incumbent.offer(paths)
+    return incumbent.plan(Status.SOLVED)
 
 
 @pytest.mark.parametrize("rules", ALL_RULES, ids=rules_id)
@@ -101,13 +101,11 @@ def test_a_warm_start_carries_on_where_the_last_plan_ended():
 @pytest.mark.usefixtures("either_search")
 def test_stale_and_conflicting_warm_paths_never_spoil_the_plan(rules):
     old = random_instance(4, rules, 14, 14, 30, 0.1)
-    paths, dice = first_plan(old).paths, random.Random(0)
+    paths, rng = first_plan(old).paths, random.Random(0)
     starts = [path[3] for path in paths]
     free = old.grid.free.copy()
     for x, y in {path[6] for path in paths[:6]} - {*starts, *old.goals}:
         free[y, x] = False
     instance = Instance(Grid(free), starts, [*old.goals[1::-1], *old.goals[2:]], rules)
-    warm = [
-        dice.choice([path, path, path[::2], None, [], [*path[:5], (-3, 99), *path[5:]]]) for path in paths
-    ]
+    warm = [rng.choice([path, path, path[::2], None, [], [*path[:5], (-3, 99), *path[5:]]]) for path in paths]
     assert_valid(instance, solve(instance, warm_start=warm, work_limit=200_000))

@@ -25,22 +25,22 @@ def drawn(rows, starts, goals, rules=None, names=None):
 
 
 def random_instance(seed, rules, width, height, robots, obstacles=0.2, closed_edges=0, reachable=True):
-    dice = random.Random(seed)
+    rng = random.Random(seed)
     while True:
-        free = [[dice.random() >= obstacles for _ in range(width)] for _ in range(height)]
+        free = [[rng.random() >= obstacles for _ in range(width)] for _ in range(height)]
         cells = [(x, y) for y in range(height) for x in range(width) if free[y][x]]
         if len(cells) <= robots:
             continue
         closed = []
-        for x, y in dice.choices(cells, k=closed_edges):
-            dx, dy = dice.choice([(1, 0), (0, 1), (1, 1), (-1, 1)])
+        for x, y in rng.choices(cells, k=closed_edges):
+            dx, dy = rng.choice([(1, 0), (0, 1), (1, 1), (-1, 1)])
             if 0 <= x + dx < width and y + dy < height:
                 closed.append(((x, y), (x + dx, y + dy)))
         grid = Grid(free, closed)
         if reachable:
-            cells = sorted(steps_from(grid, rules, dice.choice(cells)))
+            cells = sorted(steps_from(grid, rules, rng.choice(cells)))
         if len(cells) > robots:
-            return Instance(grid, dice.sample(cells, robots), dice.sample(cells, robots), rules)
+            return Instance(grid, rng.sample(cells, robots), rng.sample(cells, robots), rules)
 
 
 def assert_valid(instance, plan):

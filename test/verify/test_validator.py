@@ -57,11 +57,11 @@ def test_stepping_aside_costs_two_under_sum_of_loss_but_the_whole_stay_under_sum
 
 @pytest.mark.parametrize("rules", ALL_RULES, ids=rules_id)
 def test_random_steps_are_judged_as_the_rules_say(rules):
-    dice, verdicts = random.Random(1), set()
+    rng, verdicts = random.Random(1), set()
     for seed in range(150):
         instance = random_instance(seed, rules, 3, 3, 2, closed_edges=1)
         a, b = (
-            [start, dice.choice(list(moves_from(instance.grid, rules, start)))] for start in instance.starts
+            [start, rng.choice(list(moves_from(instance.grid, rules, start)))] for start in instance.starts
         )
         if a[1] != b[1]:
             violation = find_violation(Instance(instance.grid, instance.starts, [a[1], b[1]], rules), [a, b])

@@ -9,20 +9,20 @@ from coopath_core import SearchOptions
 from coopath_core.bench.measure import Problem, Variant, patience
 from coopath_core.bench.runs import Outcome
 from coopath_core.search.budget import Budget, Stopped
-from coopath_core.search.context import Fleet
-from coopath_core.solvers.progress import Progress
+from coopath_core.search.context import SearchContext
+from coopath_core.solvers.incumbent import Incumbent
 from coopath_core.solvers.thesis import optimal
 
 
 def measure_exploration(problem: Problem, variant: Variant, limit: float, seed: int) -> Outcome:
     """Solve again a problem known to take under `limit`, and see what each robot's RRA* has closed."""
     budget = Budget(seconds=patience(limit))
-    fleet = Fleet(problem.instance(), budget, seed)
+    context = SearchContext(problem.instance(), budget, seed)
     try:
-        fleet.measure_distances(resumable=True)
-        optimal(fleet, Progress(fleet, None), variant.options or SearchOptions())
+        context.measure_distances(resumable=True)
+        optimal(context, Incumbent(context, None), variant.options or SearchOptions())
     except Stopped:
-        return Outcome("timeout", budget.elapsed(), sum(fleet.trips))
-    closed = fmean(len(table) for table in fleet.distances if isinstance(table, Sized))
+        return Outcome("timeout", budget.elapsed(), sum(context.trips))
+    closed = fmean(len(table) for table in context.distances if isinstance(table, Sized))
     explored = round(closed / sum(map(sum, problem.free)), 6)
-    return Outcome("probed", round(budget.elapsed(), 6), sum(fleet.trips), floor_explored=explored)
+    return Outcome("probed", round(budget.elapsed(), 6), sum(context.trips), floor_explored=explored)

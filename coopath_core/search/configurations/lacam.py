@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from coopath_core.search.configurations.pibt import Pibt
 from coopath_core.search.configurations.spacing import without_following
-from coopath_core.search.context import Fleet, trimmed
+from coopath_core.search.context import SearchContext, trimmed
 from coopath_core.search.graph import Path
 
 _RESTART_CHANCE = 0.001
@@ -30,22 +30,22 @@ class _Configuration:
 class ConfigurationSearch:
     """`run` may be interrupted by the budget and called again."""
 
-    def __init__(self, fleet: Fleet, robots: Sequence[int]) -> None:
-        self._fleet, self._robots = fleet, robots
-        self._pibt = Pibt(fleet)
-        self._goals = tuple(fleet.goals[robot] for robot in robots)
-        self._longest_trip_first = sorted(robots, key=lambda robot: -fleet.trips[robot])
-        self._root = _Configuration(tuple(fleet.starts[r] for r in robots), self._longest_trip_first, None)
+    def __init__(self, context: SearchContext, robots: Sequence[int]) -> None:
+        self._context, self._robots = context, robots
+        self._pibt = Pibt(context)
+        self._goals = tuple(context.goals[robot] for robot in robots)
+        self._longest_trip_first = sorted(robots, key=lambda robot: -context.trips[robot])
+        self._root = _Configuration(tuple(context.starts[r] for r in robots), self._longest_trip_first, None)
         self._seen = {self._root.cells: self._root}
         self._stack = [self._root]
         self._bytes = 0
 
     def run(self) -> list[Path] | None:
         """Paths for the robots, or None if there are none."""
-        fleet, stack, robots = self._fleet, self._stack, self._robots
+        context, stack, robots = self._context, self._stack, self._robots
         while stack:
-            fleet.budget.spend(10 + 2 * len(robots))
-            fleet.budget.require_memory(self._bytes)
+            context.budget.spend(10 + 2 * len(robots))
+            context.budget.require_memory(self._bytes)
             node = stack[-1]
             if node.cells == self._goals:
                 return self._paths_to(node)
@@ -56,21 +56,21 @@ class ConfigurationSearch:
             cells = dict(zip(robots, node.cells))
             if len(forced) < len(robots):
                 here = cells[node.order[len(forced)]]
-                choices = [here, *fleet.graph.neighbours(here)]
-                fleet.dice.shuffle(choices)
+                choices = [here, *context.graph.neighbours(here)]
+                context.rng.shuffle(choices)
                 node.untried.extend((*forced, cell) for cell in choices)
                 self._bytes += len(choices) * (64 + 8 * len(forced))
             successor = self._pibt.step(cells, node.order, zip(node.order, forced))
-            fleet.count_search(1, successor is not None)
+            context.count_search(1, successor is not None)
             if successor is None:
                 continue
             state = tuple(successor.values())
             if state in self._seen:
                 # Now and then start over, in case the search is deep in a hopeless branch.
-                stack.append(self._root if fleet.dice.random() < _RESTART_CHANCE else self._seen[state])
+                stack.append(self._root if context.rng.random() < _RESTART_CHANCE else self._seen[state])
                 continue
             # Those who have been on their way longest go first; reaching the goal sends a robot to the back.
-            goals = fleet.goals
+            goals = context.goals
             order = [robot for robot in node.order if successor[robot] != goals[robot]]
             order += [robot for robot in self._longest_trip_first if successor[robot] == goals[robot]]
             self._seen[state] = _Configuration(state, order, node)
@@ -84,6 +84,6 @@ class ConfigurationSearch:
             states.append(node.cells)
             node = node.parent
         states.reverse()
-        if not self._fleet.following:
-            return without_following(self._fleet, states)
+        if not self._context.following:
+            return without_following(self._context, states)
         return [trimmed(list(path)) for path in zip(*states)]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import ORDER_MASK
 
 _LONGEST_PUSH = 200  # well within Python's recursion limit
@@ -18,8 +18,8 @@ _UNDECIDED = -1
 class _Neighbourhoods(dict[int, list[list[int]]]):
     """For each cell, itself and its neighbours in a few random orders."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self._graph = fleet.graph
+    def __init__(self, context: SearchContext) -> None:
+        self._graph = context.graph
 
     def __missing__(self, cell: int) -> list[list[int]]:
         graph = self._graph
@@ -33,10 +33,10 @@ class _Neighbourhoods(dict[int, list[list[int]]]):
 class Pibt:
     """Without following, steps may still follow but never rotate, so that they can be spaced out later."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self._around = _Neighbourhoods(fleet)
-        self._plain_rules = fleet.following and not fleet.graph.diagonal
+    def __init__(self, context: SearchContext) -> None:
+        self._context = context
+        self._around = _Neighbourhoods(context)
+        self._plain_rules = context.following and not context.graph.diagonal
         self._now: dict[int, int] = {}
         self._next: dict[int, int] = {}
         self._standing: dict[int, int] = {}
@@ -55,7 +55,7 @@ class Pibt:
                 return None
             following[robot] = cell
             claimed.add(cell)
-        goals = self._fleet.goals
+        goals = self._context.goals
         for robot in order:
             if following[robot] == _UNDECIDED:
                 here = cells[robot]
@@ -69,8 +69,11 @@ class Pibt:
     def _move(self, robot: int, depth: int) -> bool:
         """Choose the robot's next cell. If there is none it stays, and its pusher must choose again."""
         here, standing, following, claimed = self._now[robot], self._standing, self._next, self._claimed
-        around, distance = self._around[here][self._fleet.dice.getrandbits(2)], self._fleet.distances[robot]
-        if self._fleet.following:
+        around, distance = (
+            self._around[here][self._context.rng.getrandbits(2)],
+            self._context.distances[robot],
+        )
+        if self._context.following:
             choices = sorted(around, key=distance.__getitem__)
         else:
             # Each robot in a train waits for the one ahead, so ties go to an empty cell.
@@ -112,14 +115,14 @@ class Pibt:
 
     def _is_illegal(self, robot: int, target: int) -> bool:
         """Whether the move swaps, crosses or, without following, closes a rotation."""
-        source, standing, following, graph = self._now[robot], self._standing, self._next, self._fleet.graph
+        source, standing, following, graph = self._now[robot], self._standing, self._next, self._context.graph
         if target == source:
             return False
         ahead = target
         while ahead in standing and (onward := following[standing[ahead]]) != ahead:
             if onward == source:
                 return True
-            if self._fleet.following:
+            if self._context.following:
                 break
             ahead = onward
         if graph.diagonal and graph.move_by_offset[target - source][1] >= 2:
@@ -151,7 +154,7 @@ class Pibt:
 
     def _must_swap(self, pusher: int, pushed: int, rear: int, front: int) -> bool:
         """Whether pushing along the aisle would end with the two still in each other's way."""
-        pusher_distance, pushed_distance = self._fleet.distances[pusher], self._fleet.distances[pushed]
+        pusher_distance, pushed_distance = self._context.distances[pusher], self._context.distances[pushed]
         while pusher_distance[front] < pusher_distance[rear]:
             ways = self._ways_on(rear, front)
             if len(ways) >= 2:
@@ -173,7 +176,7 @@ class Pibt:
 
     def _ways_on(self, previous: int, cell: int) -> list[int]:
         """The exits from `cell` other than back, not counting dead ends where a robot is home."""
-        around, standing, goals = self._around, self._standing, self._fleet.goals
+        around, standing, goals = self._around, self._standing, self._context.goals
         return [
             way
             for way in around[cell][0][1:]

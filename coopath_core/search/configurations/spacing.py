@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
 
 
-def without_following(fleet: Fleet, states: Sequence[tuple[int, ...]]) -> list[Path]:
+def without_following(context: SearchContext, states: Sequence[tuple[int, ...]]) -> list[Path]:
     """Keep the order in which robots use each cell, and make every move as early as that allows.
 
     `states` holds the robots' cells at each step and has no rotations.
     """
-    graph = fleet.graph
+    graph = context.graph
     paths = [[cell] for cell in states[0]]
     vacated_at: dict[int, int] = {}
     crossed_at: dict[int, int] = {}  # by the lowest corner of the square that a diagonal crosses
     for before, after in pairwise(states):
-        fleet.budget.check_clock()
-        fleet.budget.work += len(before)
+        context.budget.check_clock()
+        context.budget.work += len(before)
         leaving = {cell: robot for robot, cell in enumerate(before) if after[robot] != cell}
         while leaving:
             # The head of each train moves first.

@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 from itertools import islice
 from typing import Any, NamedTuple
 
-from coopath_core.search.context import Fleet, trimmed
+from coopath_core.search.context import SearchContext, trimmed
 from coopath_core.search.graph import Path
 from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.search.tables.reservations import Reservations
@@ -45,7 +45,7 @@ class JointSearch:
 
     def __init__(
         self,
-        fleet: Fleet,
+        context: SearchContext,
         robots: Sequence[int],
         variant: JointVariant,
         *,
@@ -53,7 +53,7 @@ class JointSearch:
         illegal: Reservations,
         cost_limit: int = UNLIMITED,
     ) -> None:
-        self._fleet, self._robots, self._variant, self._cost_limit = fleet, robots, variant, cost_limit
+        self._context, self._robots, self._variant, self._cost_limit = context, robots, variant, cost_limit
         # Beyond the tables' horizon states no longer differ by step, so a failing search ends.
         self._horizon = max(avoid.horizon, illegal.horizon)
         self._steps = list(
@@ -62,7 +62,7 @@ class JointSearch:
                 self._horizon + 1,
             )
         )
-        self._goals = tuple(fleet.goals[robot] for robot in robots)
+        self._goals = tuple(context.goals[robot] for robot in robots)
         self._may_park_from = [illegal.free_for_good_from(goal) for goal in self._goals]
         self._weight = round(variant.weight * _WEIGHT_SCALE)
         partial = variant.partial_expansion and variant.decompose
@@ -73,17 +73,17 @@ class JointSearch:
         self._best: dict[tuple[Any, ...], int] = {}
         self._node_bytes = 400 + 8 * len(robots)
         self._queued = 0
-        self.lower_bound = sum(fleet.trips[robot] for robot in robots)
-        starts = tuple(fleet.starts[robot] for robot in robots)
+        self.lower_bound = sum(context.trips[robot] for robot in robots)
+        starts = tuple(context.starts[robot] for robot in robots)
         if all(self._steps[0][0] >> start & 1 for start in starts):
             self._offer((starts, 0, (), 0, 0, self.lower_bound, 0, None, 0))
 
     def run(self) -> list[Path] | None:
         """The group's paths, or None if there are none within the cost limit."""
-        fleet, buckets, priorities = self._fleet, self._buckets, self._priorities
+        context, buckets, priorities = self._context, self._buckets, self._priorities
         admissible = self._weight == _WEIGHT_SCALE and not self._variant.conflicts_first
         while priorities:
-            fleet.budget.spend(3)
+            context.budget.spend(3)
             bucket = buckets[priorities[0]]
             node = bucket[-1]
             cells, turn, bans, step, cost, estimate, conflicts, _, stage = node
@@ -105,16 +105,16 @@ class JointSearch:
                     self._push((*node[:8], stage + 1), postponed[0])
             for child in reversed(children):
                 self._offer(child)
-            fleet.count_search(1, len(children))
-            fleet.budget.work += 4 * len(children)
-            fleet.budget.require_memory(self._queued * self._node_bytes)
+            context.count_search(1, len(children))
+            context.budget.work += 4 * len(children)
+            context.budget.require_memory(self._queued * self._node_bytes)
         return None
 
     def _expand(self, node: _Node) -> list[_Node]:
         if self._variant.decompose:
             return list(self._assign_next_move(node))
         complete: list[_Node] = []
-        pending, budget = [node], self._fleet.budget
+        pending, budget = [node], self._context.budget
         while pending:
             budget.spend(8)
             budget.require_memory((self._queued + len(complete)) * self._node_bytes)
@@ -131,7 +131,7 @@ class JointSearch:
         next_step = min(step + 1, self._horizon)
         legal_room, legal_edges, clean_room, clean_edges = self._steps[next_step]
         here, moved, unmoved = cells[turn], cells[:turn], cells[turn + 1 :]
-        following = self._fleet.following
+        following = self._context.following
         kept_bans = tuple(ban for ban in bans if ban[0] > turn) if bans else ()
         first, last = self._stages[stage]
         for rise, entry, cell, price, axis, edge in self._options_at(turn, here)[first:last]:
@@ -168,8 +168,8 @@ class JointSearch:
     def _bans_from(
         self, turn: int, source: int, target: int, axis: int, unmoved: tuple[int, ...]
     ) -> list[tuple[int, int]]:
-        graph = self._fleet.graph
-        if self._fleet.following:
+        graph = self._context.graph
+        if self._context.following:
             moves = [(target, source)]
         else:
             moves = [(neighbour, source) for neighbour in graph.neighbours(source)]
@@ -182,13 +182,13 @@ class JointSearch:
         """A robot's moves from a cell, the most promising first."""
         options = self._options[turn].get(here)
         if options is None:
-            fleet, graph = self._fleet, self._fleet.graph
+            context, graph = self._context, self._context.graph
             if here < 0:
                 options = [(0, here, ~here, 0, -1, 0)]
             else:
-                distance = fleet.distances[self._robots[turn]]
+                distance = context.distances[self._robots[turn]]
                 options = [(1, here, here, 1, -1, 0)]
-                if here == self._goals[turn] and fleet.goal_waits_are_free:
+                if here == self._goals[turn] and context.goal_waits_are_free:
                     options = [(0, here, here, 0, -1, 0)]
                 elif here == self._goals[turn]:
                     options.append((0, ~here, here, 0, -1, 0))

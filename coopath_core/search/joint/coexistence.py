@@ -1,46 +1,46 @@
-"""Whether a few robots can all keep to their corridors without conflict."""
+"""Whether a few robots can all keep to their MDDs without conflict."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import CellSet, members
-from coopath_core.search.single.mdd import Corridor
+from coopath_core.search.single.mdd import Mdd
 
 # A step of some of the robots: their new cells, the cells that it denies the rest, and the
 # (axis, bit) of the edges that it closes.
 _Step = tuple[tuple[int, ...], CellSet, tuple[tuple[int, int], ...]]
 
 
-def may_coexist(fleet: Fleet, first: Corridor, *others: Corridor) -> bool:
+def may_coexist(context: SearchContext, first: Mdd, *others: Mdd) -> bool:
     """False proves that the robots cannot all keep within their allowances. The budget may interrupt it."""
     if others not in first.compatible:
-        first.compatible[others] = _search(fleet, sorted((first, *others), key=Corridor.volume))
+        first.compatible[others] = _search(context, sorted((first, *others), key=Mdd.volume))
     return first.compatible[others]
 
 
-def _search(fleet: Fleet, corridors: Sequence[Corridor]) -> bool:
-    """Follow the narrow corridors cell by cell, carrying the set of cells still open in the widest."""
-    graph = fleet.graph
-    *narrow, widest = corridors
-    last = max(len(corridor.cells) for corridor in corridors)
-    fleet.budget.work += last * graph.spread_work * len(narrow)
+def _search(context: SearchContext, mdds: Sequence[Mdd]) -> bool:
+    """Follow the narrow MDDs cell by cell, carrying the set of cells still open in the widest."""
+    graph = context.graph
+    *narrow, widest = mdds
+    last = max(len(mdd.cells) for mdd in mdds)
+    context.budget.work += last * graph.spread_work * len(narrow)
     close = [
         step
         for step in range(last)
         if any(
             graph.spread(a.at(step), graph.edges) & (b.at(step) | b.at(step + 1))
-            for a, b in combinations(corridors, 2)
+            for a, b in combinations(mdds, 2)
         )
     ]
     if not close:
         return True
     placings: list[tuple[int, ...]] = [()]
-    for corridor in narrow:
-        placings = [(*cells, cell) for cells in placings for cell in members(corridor.at(close[0]))]
-        fleet.budget.spend(len(placings))
+    for mdd in narrow:
+        placings = [(*cells, cell) for cells in placings for cell in members(mdd.at(close[0]))]
+        context.budget.spend(len(placings))
     pending = [(close[0], cells, widest.at(close[0])) for cells in placings]
     tried: dict[tuple[int, tuple[int, ...]], CellSet] = {}
     while pending:
@@ -50,31 +50,31 @@ def _search(fleet: Fleet, corridors: Sequence[Corridor]) -> bool:
         step += 1
         edges, room = widest.edges_to(step), widest.at(step)
         options = []
-        for targets, denied, closed in _joint_steps(fleet, narrow, cells, step):
+        for targets, denied, closed in _joint_steps(context, narrow, cells, step):
             passable = list(edges)
             for axis, bit in closed:
                 passable[axis] &= ~(1 << bit)
-            sources = open_cells if fleet.following else open_cells & ~denied
+            sources = open_cells if context.following else open_cells & ~denied
             known = tried.get((step, targets), 0)
             if fresh := graph.spread(sources, tuple(passable)) & room & ~(denied | known):
                 tried[step, targets] = known | fresh
                 options.append((step, targets, fresh))
-            fleet.budget.work += 2 + graph.spread_work
+            context.budget.work += 2 + graph.spread_work
         pending += sorted(options, key=lambda option: option[2].bit_count())
-        fleet.count_search(1, len(options))
-        fleet.budget.spend(4 * len(narrow))
-        fleet.budget.require_memory(len(tried) * (200 + graph.set_bytes))
+        context.count_search(1, len(options))
+        context.budget.spend(4 * len(narrow))
+        context.budget.require_memory(len(tried) * (200 + graph.set_bytes))
     return False
 
 
 def _joint_steps(
-    fleet: Fleet, corridors: Sequence[Corridor], cells: tuple[int, ...], step: int
+    context: SearchContext, mdds: Sequence[Mdd], cells: tuple[int, ...], step: int
 ) -> list[_Step]:
     steps: list[_Step] = [((), 0, ())]
-    for corridor, cell in zip(corridors, cells):
+    for mdd, cell in zip(mdds, cells):
         steps = [
             ((*targets, target), denied | needed, closed + closing)
-            for target, needed, closing in _moves(fleet, corridor, cell, step)
+            for target, needed, closing in _moves(context, mdd, cell, step)
             for targets, denied, closed in steps
             if not denied & needed and not (closing and closing[0] in closed)
         ]
@@ -82,10 +82,10 @@ def _joint_steps(
 
 
 def _moves(
-    fleet: Fleet, corridor: Corridor, cell: int, step: int
+    context: SearchContext, mdd: Mdd, cell: int, step: int
 ) -> Iterator[tuple[int, CellSet, tuple[tuple[int, int], ...]]]:
-    graph, room, edges = fleet.graph, corridor.at(step), corridor.edges_to(step)
-    left_behind = 0 if fleet.following else 1 << cell
+    graph, room, edges = context.graph, mdd.at(step), mdd.edges_to(step)
+    left_behind = 0 if context.following else 1 << cell
     if room >> cell & 1:
         yield cell, 1 << cell, ()
     for offset, axis, to_bit in graph.moves[graph.exits[cell]]:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, Path
 from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.search.tables.owners import space_time_keys
@@ -30,17 +30,17 @@ _Node = tuple[int, int, Any]  # cell, step of arrival, parent
 class TimelinePlanner:
     """The counterpart of `BitPlanner`. Its paths arrive early, but not always soonest."""
 
-    def __init__(self, fleet: Fleet, paths: Iterable[Path] = ()) -> None:
-        self.fleet = fleet
-        self._occupied = [0] * fleet.graph.size
+    def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
+        self.context = context
+        self._occupied = [0] * context.graph.size
         # Without following, the steps just before and after a visit are taken too.
-        self._taken = self._occupied if fleet.following else [0] * fleet.graph.size
+        self._taken = self._occupied if context.following else [0] * context.graph.size
         self._came_from: dict[int, int] = {}
-        self._starts = frozenset(() if fleet.following else fleet.starts)
+        self._starts = frozenset(() if context.following else context.starts)
         self._changes: list[tuple[Path, bool]] = []
         for path in paths:
             self.add(path)
-            fleet.budget.check_clock()
+            context.budget.check_clock()
 
     def add(self, path: Path) -> None:
         self._toggle(path, adding=True)
@@ -66,13 +66,13 @@ class TimelinePlanner:
 
     def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
         """A path that arrives for good by step `cost_limit`. The search gives up before it floods the map."""
-        fleet, taken = self.fleet, self._taken
-        start, goal, distance = fleet.starts[robot], fleet.goals[robot], fleet.distances[robot]
+        context, taken = self.context, self._taken
+        start, goal, distance = context.starts[robot], context.goals[robot], context.distances[robot]
         ready = taken[goal].bit_length()
-        fleet.budget.spend(5)
+        context.budget.spend(5)
         if ready > cost_limit or taken[start] & 1:
             return None
-        patience, effort = _PATIENCE_WITHOUT_LIMIT, _MOST_EXPANSIONS + 50 * fleet.trips[robot]
+        patience, effort = _PATIENCE_WITHOUT_LIMIT, _MOST_EXPANSIONS + 50 * context.trips[robot]
         if cost_limit < UNLIMITED:
             patience, effort = _PATIENCE, 50 + _EXPANSIONS_PER_STEP * cost_limit
         arrivals = {start: 0}  # by safe interval: its first step * size + cell
@@ -87,13 +87,13 @@ class TimelinePlanner:
                 entries = [(child, 0) for child in self._successors(node, arrivals)]
                 if unexpanded > 1:
                     entries.append((node[2], unexpanded - 1))
-                fleet.count_search(1, len(entries))
-                fleet.budget.spend(12)
+                context.count_search(1, len(entries))
+                context.budget.spend(12)
             else:
                 node, walked = self._walk_downhill(robot, node, arrivals)
                 entries = [(node, walked + 1)]
-                fleet.count_search(walked, walked)
-                fleet.budget.spend(5 + 2 * walked)
+                context.count_search(walked, walked)
+                context.budget.spend(5 + 2 * walked)
             if node[0] == goal and node[1] >= ready:
                 return _path_to(node)
             for child, count in entries:
@@ -102,14 +102,14 @@ class TimelinePlanner:
                 if finish <= cost_limit:
                     queued += 1
                     heappush(queue, (finish * patience + remaining, -queued, child, count))
-            fleet.budget.require_memory(len(arrivals) * _NODE_BYTES)
+            context.budget.require_memory(len(arrivals) * _NODE_BYTES)
         return None
 
     def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> tuple[_Node, int]:
         """Step closer to the goal for as long as that needs no waiting: the last node, and the steps made."""
-        graph, taken, distance = self.fleet.graph, self._taken, self.fleet.distances[robot]
+        graph, taken, distance = self.context.graph, self._taken, self.context.distances[robot]
         size, exits, orders = graph.size, graph.exits, graph.random_orders
-        salt, diagonal = self.fleet.dice.getrandbits(8), graph.diagonal
+        salt, diagonal = self.context.rng.getrandbits(8), graph.diagonal
         cell, step, _ = node
         first_step = step
         for remaining in range(distance[cell] - 1, -1, -1):
@@ -133,7 +133,7 @@ class TimelinePlanner:
 
     def _successors(self, node: _Node, arrivals: dict[int, int]) -> Iterator[_Node]:
         """The earliest arrival in each safe interval of each neighbour, where it is an improvement."""
-        graph, taken = self.fleet.graph, self._taken
+        graph, taken = self.context.graph, self._taken
         cell, step, _ = node
         ahead = taken[cell] >> step + 1
         # Bit k: the robot can wait here long enough to arrive next door at step + 1 + k.
@@ -156,7 +156,7 @@ class TimelinePlanner:
                     yield target, arrival, node
 
     def _edge_is_used(self, source: int, target: int, step: int) -> bool:
-        graph, came_from = self.fleet.graph, self._came_from
+        graph, came_from = self.context.graph, self._came_from
         base = step * graph.size
         if came_from.get(base + source) == target:
             return True
@@ -178,13 +178,13 @@ class TimelinePlanner:
             occupied[cell] ^= 1 << step
         occupied[path[-1]] ^= -1 << len(path)
         self._widen(path)
-        keys = space_time_keys(path, self.fleet.graph.size)
+        keys = space_time_keys(path, self.context.graph.size)
         if adding:
             self._came_from.update(zip(keys, [path[0], *path]))
         else:
             for key in keys:
                 del self._came_from[key]
-        self.fleet.budget.work += len(path) // 2
+        self.context.budget.work += len(path) // 2
 
 
 def _path_to(node: _Node) -> Path:

@@ -1,1 +1,1 @@
-"""Distances to goals, and who is where and when."""
+"""Who is where and when."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from operator import add
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
 
 
@@ -18,10 +18,10 @@ def space_time_keys(path: Path, size: int) -> Iterator[int]:
 class Owners:
     """Answers "who is in the way?", which reservations cannot."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self._size = fleet.graph.size
-        self._paths: list[Path | None] = [None] * len(fleet.robots)
+    def __init__(self, context: SearchContext) -> None:
+        self._context = context
+        self._size = context.graph.size
+        self._paths: list[Path | None] = [None] * len(context.robots)
         self.moving: dict[int, int] = {}  # by space-time key
         self.parked: dict[int, tuple[int, int]] = {}  # by cell: first step and robot
         self.horizon = 0
@@ -37,7 +37,7 @@ class Owners:
             self.moving.update(dict.fromkeys(space_time_keys(path, self._size), robot))
             self.parked[path[-1]] = (len(path) - 1, robot)
             self.horizon = max(self.horizon, len(path))
-            self._fleet.budget.work += len(path) // 4
+            self._context.budget.work += len(path) // 4
 
     def replace(self, paths: Iterable[tuple[int, Path | None]]) -> None:
         """Change several paths at once; a new one may overlap another's old one."""
@@ -46,7 +46,7 @@ class Owners:
             self.assign(robot, None)
         for robot, path in changed:
             self.assign(robot, path)
-            self._fleet.budget.check_clock()
+            self._context.budget.check_clock()
 
     def at(self, cell: int, step: int) -> int | None:
         robot = self.moving.get(step * self._size + cell)
@@ -56,10 +56,10 @@ class Owners:
 
     def blocking_move(self, source: int, target: int, step: int) -> list[int]:
         """The robots in the way of a move or wait that ends at `step`."""
-        at, graph = self.at, self._fleet.graph
+        at, graph = self.at, self._context.graph
         found = [at(target, step)]
         if source != target:
-            if not self._fleet.following:
+            if not self._context.following:
                 found += [at(target, step - 1), at(source, step)]
             elif (oncoming := at(source, step)) is not None and at(target, step - 1) == oncoming:
                 found.append(oncoming)
@@ -81,5 +81,5 @@ class Owners:
         found = []
         for step in range(1, len(path)):
             found += self.blocking_move(path[step - 1], path[step], step)
-        self._fleet.budget.work += len(path)
+        self._context.budget.work += len(path)
         return list(dict.fromkeys(found + self.visitors(path[-1], len(path))))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice, repeat
 from operator import and_
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import CellSet, Edges, Path
 
 
@@ -18,12 +18,12 @@ class Reservations:
     that are open on the way to step t. Everybody is parked at the last step, which stands for all later ones.
     """
 
-    def __init__(self, fleet: Fleet, paths: Iterable[Path] = ()) -> None:
-        self.fleet = fleet
-        self.free: list[CellSet] = [fleet.graph.cells] * 2
-        self.edges: list[list[CellSet]] = [[passable] * 2 for passable in fleet.graph.edges]
+    def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
+        self.context = context
+        self.free: list[CellSet] = [context.graph.cells] * 2
+        self.edges: list[list[CellSet]] = [[passable] * 2 for passable in context.graph.edges]
         for path in paths:
-            fleet.budget.check_clock()
+            context.budget.check_clock()
             self.add(path)
 
     @property
@@ -47,12 +47,12 @@ class Reservations:
     def standing_room(self) -> Iterator[CellSet]:
         """Where a robot may be at step 0, 1, 2 and so on without end."""
         free = self.free
-        room = free if self.fleet.following else map(and_, free, islice(free, 1, None))
+        room = free if self.context.following else map(and_, free, islice(free, 1, None))
         return chain(room, repeat(free[-1]))
 
     def open_edges(self) -> Iterator[Edges]:
         """The edges that lead to step 0, 1, 2 and so on without end."""
-        return chain(zip(*self.edges), repeat(self.fleet.graph.edges))
+        return chain(zip(*self.edges), repeat(self.context.graph.edges))
 
     def free_for_good_from(self, cell: int, earliest: int = 0) -> int:
         """The first step, from `earliest` on, at which a robot could park on `cell`."""
@@ -65,15 +65,15 @@ class Reservations:
     def _extend_to(self, horizon: int) -> None:
         missing = horizon - self.horizon
         if missing > 0:
-            self.fleet.budget.require_memory(horizon * (1 + len(self.edges)) * self.fleet.graph.set_bytes)
+            self.context.budget.require_memory(horizon * (1 + len(self.edges)) * self.context.graph.set_bytes)
             for plane in (self.free, *self.edges):
                 plane += [plane[-1]] * missing
 
     def _toggle(self, path: Path) -> None:
-        graph, free = self.fleet.graph, self.free
+        graph, free = self.context.graph, self.free
         here = path[0]
         bit = 1 << here
-        if not self.fleet.following:
+        if not self.context.following:
             for step, cell in enumerate(path):
                 if cell == here:
                     free[step] ^= bit
@@ -97,6 +97,6 @@ class Reservations:
                 if source != target:
                     for axis, edge in graph.edges_closed_by(source, target):
                         self.edges[axis][step] ^= 1 << edge
-        self.fleet.budget.work += len(free) * (2 + graph.spread_work) // 16
+        self.context.budget.work += len(free) * (2 + graph.spread_work) // 16
         parked = 1 << path[-1]
         free[len(path) :] = [cells ^ parked for cells in free[len(path) :]]

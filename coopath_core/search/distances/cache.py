@@ -9,8 +9,8 @@ from functools import lru_cache
 
 from coopath_core.problem import Grid
 from coopath_core.search.budget import Budget
+from coopath_core.search.distances.full import distance_tables
 from coopath_core.search.graph import Graph
-from coopath_core.search.tables.distances import distance_tables
 
 CACHE_BYTES = 256 * 2**20
 _GRAPHS_KEPT = 4

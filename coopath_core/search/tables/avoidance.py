@@ -6,28 +6,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import CellSet, Path
 from coopath_core.search.tables.reservations import Reservations
 
 
-class Traffic(Reservations):
+class AvoidanceTable(Reservations):
     """Reservations whose paths may overlap, and which knows whose they are."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        super().__init__(fleet)
-        self.paths: list[Path | None] = [None] * len(fleet.robots)
+    def __init__(self, context: SearchContext) -> None:
+        super().__init__(context)
+        self.paths: list[Path | None] = [None] * len(context.robots)
         self._further_users: dict[tuple[int, int, int], int] = {}
         # A track holds a robot's place at every half step, in coordinates where midpoints are unique.
         # Two robots share a cell, swap or cross exactly where their tracks are equal.
-        self._tracks = np.empty((len(fleet.robots), 64), dtype=np.int32)
-        self._tracks[:] = -1 - np.arange(len(fleet.robots))[:, None]
+        self._tracks = np.empty((len(context.robots), 64), dtype=np.int32)
+        self._tracks[:] = -1 - np.arange(len(context.robots))[:, None]
 
     def assign(self, robot: int, path: Path | None) -> None:
         old = self.paths[robot]
         if path is old:
             return
-        self.fleet.budget.check_clock()
+        self.context.budget.check_clock()
         if old is not None:
             self.remove(old)
         self.paths[robot] = None
@@ -36,17 +36,17 @@ class Traffic(Reservations):
             self.add(path)
             self.paths[robot] = path
             self._write_track(robot, path)
-        self.fleet.budget.work += 10 + self.horizon * self.fleet.graph.spread_work // 4
+        self.context.budget.work += 10 + self.horizon * self.context.graph.spread_work // 4
 
     def conflicts_of(self, robot: int) -> list[int]:
         """The robots whose paths conflict with this one's."""
         tracks = self._tracks[:, : 2 * self.horizon + 1]
         hit = (tracks == tracks[robot]).any(axis=1)
-        if not self.fleet.following:
+        if not self.context.following:
             before, after = tracks[:, :-2:2], tracks[:, 2::2]
             hit |= ((before == after[robot]) | (after == before[robot])).any(axis=1)
         hit[robot] = False
-        self.fleet.budget.work += 10 + tracks.size // 2000
+        self.context.budget.work += 10 + tracks.size // 2000
         others: list[int] = hit.nonzero()[0].tolist()
         return others
 
@@ -73,7 +73,7 @@ class Traffic(Reservations):
 
     def _footprint(self, path: Path) -> Iterator[tuple[list[CellSet], tuple[int, int, int]]]:
         """Each bit that the path uses: its plane, and (plane number, step, cell)."""
-        graph, free, edges, following = self.fleet.graph, self.free, self.edges, self.fleet.following
+        graph, free, edges, following = self.context.graph, self.free, self.edges, self.context.following
         here = path[0]
         for step, cell in enumerate(path):
             yield free, (-1, step, cell)
@@ -90,7 +90,7 @@ class Traffic(Reservations):
         missing = 2 * self.horizon + 1 - self._tracks.shape[1]
         if missing > 0:
             self._tracks = np.pad(self._tracks, ((0, 0), (0, missing + 32)), mode="edge")
-        stride = self.fleet.graph.stride
+        stride = self.context.graph.stride
         cells = np.array(path)
         places = cells + cells // stride * stride
         track, end = self._tracks[robot], 2 * len(path) - 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from coopath_core.problem import Cell, Fault, Plan, Status
-from coopath_core.search.context import Fleet
+from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
 
 _HANDOVER_SECONDS = 0.001
@@ -21,9 +21,9 @@ class Unsolvable(Exception):
         self.robots = robots
 
 
-class Progress:
-    def __init__(self, fleet: Fleet, on_plan: Callable[[Plan], object] | None) -> None:
-        self._fleet = fleet
+class Incumbent:
+    def __init__(self, context: SearchContext, on_plan: Callable[[Plan], object] | None) -> None:
+        self._context = context
         self._on_plan = on_plan
         self._paths: list[Path] = []
         self._in_coordinates: list[list[Cell]] | None = None
@@ -31,7 +31,7 @@ class Progress:
         self._reported_cost: int | None = None
         self._next_report = 0.0
         self.cost: int | None = None
-        self.lower_bound = fleet.straight_line_bound()
+        self.lower_bound = context.straight_line_bound()
 
     @property
     def is_optimal(self) -> bool:
@@ -47,9 +47,9 @@ class Progress:
 
     def offer(self, paths: Sequence[Path], cost: int | None = None) -> None:
         """Keep conflict-free paths for all robots, if they are the best yet."""
-        budget = self._fleet.budget
+        budget = self._context.budget
         if cost is None:
-            cost = sum(map(self._fleet.cost, paths))
+            cost = sum(map(self._context.cost, paths))
         if self.cost is None or cost < self.cost:
             if self.cost is None:
                 self._first_plan_time = budget.elapsed()
@@ -61,17 +61,17 @@ class Progress:
     def report(self) -> None:
         """Tell the caller of the best plan, unless they know of it."""
         if self._on_plan is not None and self.cost != self._reported_cost:
-            began = self._fleet.budget.elapsed()
+            began = self._context.budget.elapsed()
             self._reported_cost = self.cost
             self._on_plan(self.plan(Status.OPTIMAL if self.is_optimal else Status.SOLVED))
             # Plans can improve thousands of times a second; telling of each would leave no time to search.
-            self._next_report = began + (self._fleet.budget.elapsed() - began) / _REPORTING_SHARE
+            self._next_report = began + (self._context.budget.elapsed() - began) / _REPORTING_SHARE
 
     def plan(self, status: Status, reason: str = "", faults: tuple[Fault, ...] = ()) -> Plan:
-        fleet = self._fleet
+        context = self._context
         if self._in_coordinates is None:
             steps = max(map(len, self._paths), default=0)
-            paths = map(fleet.graph.coordinates, self._paths)
+            paths = map(context.graph.coordinates, self._paths)
             self._in_coordinates = [path + path[-1:] * (steps - len(path)) for path in paths]
         return Plan(
             status=status,
@@ -79,10 +79,10 @@ class Progress:
             cost=self.cost,
             lower_bound=self.lower_bound,
             first_plan_time=self._first_plan_time,
-            planning_time=fleet.budget.elapsed(),
+            planning_time=context.budget.elapsed(),
             reason=reason,
             faults=faults,
-            nodes_expanded=fleet.nodes_expanded,
-            nodes_generated=fleet.nodes_generated,
-            largest_group_robots=fleet.largest_group,
+            nodes_expanded=context.nodes_expanded,
+            nodes_generated=context.nodes_generated,
+            largest_group_robots=context.largest_group,
         )

@@ -1,0 +1,1 @@
+"""Each cell's distance to a goal, with the floor empty."""
