@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import shutil
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from coopath_core import SOLVERS, InvalidInput, Rules
 from coopath_core.bench.thesis.settings import EXPERIMENTS, PRESETS
-from coopath_core.problem.rules import OBJECTIVES
+from coopath_core.cli.options import add_settings_arguments, positive_count, seconds, settings_from
 
 __all__ = ["add_parser"]
 
@@ -42,7 +41,7 @@ def _shared_arguments(parser: ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="default 0")
     add("--out", type=Path, default=Path("bench-results"), metavar="FOLDER", help="default %(default)s")
     add("--core", type=int, help="the CPU core to run on; default the last")
-    add("--stop-after", type=_seconds, metavar="SECONDS", help="start no new run after this long")
+    add("--stop-after", type=seconds, metavar="SECONDS", help="start no new run after this long")
     add("--report-only", action="store_true", help="summarise and draw what has been measured so far")
 
 
@@ -55,34 +54,29 @@ def _thesis_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--experiments", nargs="+", choices=EXPERIMENTS, metavar="NAME", help=f"default all. {experiments}")
     add("--preset", choices=PRESETS, default="quick", help=f"sets the next four; default quick. {presets}")
-    add("--instances", type=_count, metavar="N", help="problems in each experiment")
-    add("--sample", type=_count, metavar="N", help="how many of them the slow variants get")
-    add(
-        "--reference-limit", type=_seconds, metavar="SECONDS", help="for optimal to solve a reference problem"
-    )
-    add("--long-limit", type=_seconds, metavar="SECONDS", help="for MGS, LB and the anytime sample on one")
-    add("--limit", type=_seconds, metavar="SECONDS", help="for all else, doubled for subproblems; default 1")
+    add("--instances", type=positive_count, metavar="N", help="problems in each experiment")
+    add("--sample", type=positive_count, metavar="N", help="how many of them the slow variants get")
+    add("--reference-limit", type=seconds, metavar="SECONDS", help="for optimal to solve a reference problem")
+    add("--long-limit", type=seconds, metavar="SECONDS", help="for MGS, LB and the anytime sample on one")
+    add("--limit", type=seconds, metavar="SECONDS", help="for all else, doubled for subproblems; default 1")
 
 
 def _optimal_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, help=_FOLDER_HELP)
     add("optima", type=Path, help="CSV file with the columns map, scen, agents and optimal_soc")
-    add("--deadline", type=_seconds, default=2.0, metavar="SECONDS", help="for each row; default 2")
+    add("--deadline", type=seconds, default=2.0, metavar="SECONDS", help="for each row; default 2")
 
 
 def _movingai_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, help=_FOLDER_HELP)
     add("--cases", nargs="+", type=_case, metavar="MAP:ROBOTS,...", help=f"default {_DEFAULT_CASES}")
-    add("--scenarios", nargs="+", type=_count, default=[1, 2, 3], metavar="N", help="default 1 2 3")
-    add("--deadline", type=_seconds, default=1.0, metavar="SECONDS", help="default 1")
+    add("--scenarios", nargs="+", type=positive_count, default=[1, 2, 3], metavar="N", help="default 1 2 3")
+    add("--deadline", type=seconds, default=1.0, metavar="SECONDS", help="default 1")
     add("--solver", nargs="+", choices=SOLVERS, default=["anytime"], help="one or more; default anytime")
-    add("--max-group-size", type=_count, default=1, metavar="N", help="for mgs; default 1")
-    add("--connectivity", type=int, choices=(4, 8), default=4, help="default 4")
-    add("--corner-cutting", action=BooleanOptionalAction, default=False, help="diagonals may pass corners")
-    add("--following", action=BooleanOptionalAction, default=True, help="robots may enter cells being left")
-    add("--objective", choices=OBJECTIVES, default=Rules.objective, help="default %(default)s")
+    add("--max-group-size", type=positive_count, default=1, metavar="N", help="for mgs; default 1")
+    add_settings_arguments(parser, defaults=Rules)
     add("--lacam3", type=_executable, metavar="PATH", help="run this lacam3 too, also to its first plan only")
     add("--lns2", type=_executable, metavar="PATH", help="run this MAPF-LNS2 too")
 
@@ -112,7 +106,7 @@ def _run_movingai(arguments: Namespace) -> int:
     from coopath_core.bench.movingai import MovingAiBenchmark
     from coopath_core.bench.scenarios import load_scenario
 
-    rules = Rules(**{field.name: getattr(arguments, field.name) for field in fields(Rules)})
+    rules = settings_from(arguments, Rules)
     if (arguments.lacam3 or arguments.lns2) and rules != Rules():
         raise InvalidInput("lacam3 and MAPF-LNS2 plan under the default rules only")
     if arguments.lacam3 and not arguments.deadline.is_integer():
@@ -133,27 +127,11 @@ def _run_movingai(arguments: Namespace) -> int:
     return conduct(MovingAiBenchmark(scenarios, contestants, arguments.deadline, arguments.seed), arguments)
 
 
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
-    return int(text)
-
-
-def _seconds(text: str) -> float:
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not 0 < seconds < math.inf:
-        raise ArgumentTypeError(f"expected seconds above 0, not {text!r}")
-    return seconds
-
-
 def _case(text: str) -> tuple[str, list[int]]:
     map_name, _, fleet_sizes = text.rpartition(":")
     if not map_name:
         raise ArgumentTypeError(f"expected a map and fleet sizes such as den312d:50,100, not {text!r}")
-    return map_name.removesuffix(".map"), [_count(size) for size in fleet_sizes.split(",")]
+    return map_name.removesuffix(".map"), [positive_count(size) for size in fleet_sizes.split(",")]
 
 
 def _executable(text: str) -> Path:

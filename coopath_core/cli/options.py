@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import fields, replace
 from typing import Any
 
 from coopath_core.pipeline.settings import PlannerSettings
+from coopath_core.problem.settings import Allowed, at_least
 
 
 def flag(name: str) -> str:
@@ -44,8 +45,18 @@ def settings_from(arguments: argparse.Namespace, defaults: Any = PlannerSettings
     return defaults(**given) if isinstance(defaults, type) else replace(defaults, **given)
 
 
-def count(text: str) -> int:
-    """An argument type for whole numbers from 0."""
-    if int(text) < 0:
-        raise ValueError(text)
-    return int(text)
+def argument_type(values: Allowed) -> Callable[[str], Any]:
+    """The `type` of an argument that is no setting."""
+
+    def parse(text: str) -> Any:
+        try:
+            return values.checked("it", values.kind(text))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected {values}, not {text!r}") from None
+
+    return parse
+
+
+count = argument_type(at_least(0))
+positive_count = argument_type(Allowed(int, positive=True))
+seconds = argument_type(Allowed(float, positive=True))

@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import Field, dataclass, field, fields
-from numbers import Integral, Real
-from typing import Any
+from dataclasses import dataclass
 
 from coopath_core.floor.map.occupancy import MAP_TYPES
-from coopath_core.problem.errors import InvalidInput
 from coopath_core.problem.rules import Rules
+from coopath_core.problem.settings import check_settings, same_setting, setting
 from coopath_core.solvers import SOLVERS
-
-
-def setting(default: Any, description: str, **allowed: Any) -> Any:
-    """A field with these keywords as metadata. `range=(lowest, highest)` or `choices=(...)` limits it."""
-    return field(default=default, metadata={"description": description, **allowed})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,14 +26,10 @@ class PlannerSettings:
     snap_distance: float = setting(
         0.3, "How far a goal that cannot be taken exactly may be moved, in m", range=(0.0, 100.0)
     )
-    connectivity: int = setting(4, "Neighbours of a node; 8 allows diagonal moves", choices=(4, 8))
-    corner_cutting: bool = setting(False, "Allow a diagonal move past a blocked node")
-    following: bool = setting(False, "Let a robot enter a node as another leaves it; needs exact lockstep")
-    objective: str = setting(
-        "sum_of_costs",
-        "Count steps until the final arrival, or all steps but waits on the goal",
-        choices=("sum_of_costs", "sum_of_loss"),
-    )
+    connectivity: int = same_setting(Rules, "connectivity")
+    corner_cutting: bool = same_setting(Rules, "corner_cutting")
+    following: bool = same_setting(Rules, "following", default=False)
+    objective: str = same_setting(Rules, "objective")
     occupied_threshold: int = setting(65, "Lowest map value that is an obstacle", range=(1, 100))
     unknown_is_free: bool = setting(False, "Let robots drive over unknown cells")
     map_type: str = setting(
@@ -55,6 +44,19 @@ class PlannerSettings:
     )
     seed: int = setting(0, "Seed of the solver's random choices", range=(0, 2**63 - 1))
     memory_limit_mb: int = setting(1024, "Memory that a search may use, in MB", range=(1, 1_000_000))
+    smoothing: bool = setting(True, "Shorten and retime the lattice plan; false gives the bare lattice walk")
+    wall_clearance: float = setting(
+        0.15, "Room beyond the radius kept from obstacles where the floor allows, in m", range=(0.0, 100.0)
+    )
+    max_turn_speed: float = setting(
+        0.0, "Fastest turn, in rad/s; with it robots drive forwards only. 0 is no limit", range=(0.0, 100.0)
+    )
+    max_acceleration: float = setting(
+        0.0, "Greatest acceleration and braking, in m/s2. 0 is no limit", range=(0.0, 100.0)
+    )
+    lane_width: float = setting(
+        1.0, "Width of the band about a one-way edge in which its direction holds, in m", range=(0.001, 100.0)
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -72,34 +74,3 @@ class PlannerSettings:
     def robot_gap(self) -> float:
         """The distance kept between two robots' centres."""
         return 2 * self.robot_radius + self.margin
-
-
-_KINDS: dict[type, tuple[type, str]] = {
-    bool: (bool, "true or false"),
-    int: (Integral, "a whole number"),
-    float: (Real, "a number"),
-    str: (str, "text"),
-}
-
-
-def check_settings(settings: Any) -> None:
-    """Check each scalar field of a frozen dataclass made of `setting`s, and give it its default's type."""
-    for declared in fields(settings):
-        if type(declared.default) in _KINDS:
-            object.__setattr__(settings, declared.name, _checked(declared, getattr(settings, declared.name)))
-
-
-def _checked(declared: Field[Any], value: Any) -> Any:
-    kind: type = type(declared.default)
-    accepted, expected = _KINDS[kind]
-    fits = isinstance(value, accepted) and isinstance(value, bool) == (kind is bool)
-    if "range" in declared.metadata:
-        lowest, highest = declared.metadata["range"]
-        expected += f" from {lowest} to {highest}"
-        fits = fits and lowest <= value <= highest
-    elif "choices" in declared.metadata:
-        expected = "one of " + ", ".join(map(str, declared.metadata["choices"]))
-        fits = fits and value in declared.metadata["choices"]
-    if not fits:
-        raise InvalidInput(f"{declared.name} must be {expected}, not {value!r}")
-    return kind(value)

@@ -4,32 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from coopath_core.problem.checks import require_choice, require_flag
+from coopath_core.problem.settings import check_settings, setting
 
 OBJECTIVES = ("sum_of_costs", "sum_of_loss")
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The defaults are those of the public MAPF benchmarks.
+    """The defaults are those of the public MAPF benchmarks. `following` allows rotations too."""
 
-    connectivity: 4 or 8 neighbours.
-    corner_cutting: if False, a diagonal needs both cells beside it free of obstacles.
-    following: a robot may enter a cell that another leaves in the same step, rotations included.
-    objective: "sum_of_costs" adds up the steps of final arrival; under "sum_of_loss" every step
-        costs 1 except a wait on the robot's own goal.
-    """
-
-    connectivity: int = 4
-    corner_cutting: bool = False
-    following: bool = True
-    objective: str = "sum_of_costs"
+    connectivity: int = setting(4, "Neighbours of a node; 8 allows diagonal moves", choices=(4, 8))
+    corner_cutting: bool = setting(False, "Allow a diagonal move past a blocked node")
+    following: bool = setting(True, "Let a robot enter a node as another leaves it; needs exact lockstep")
+    objective: str = setting(
+        "sum_of_costs",
+        "Count steps until the final arrival, or all steps but waits on the goal",
+        choices=OBJECTIVES,
+    )
 
     def __post_init__(self) -> None:
-        require_choice("connectivity", self.connectivity, (4, 8))
-        require_flag("corner_cutting", self.corner_cutting)
-        require_flag("following", self.following)
-        require_choice("objective", self.objective, OBJECTIVES)
+        check_settings(self)
 
     @classmethod
     def thesis(cls) -> Rules:

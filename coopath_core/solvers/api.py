@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from coopath_core.problem import ErrorCode, Fault, Instance, InvalidInput, Plan, Status
-from coopath_core.problem.checks import require_choice, require_integer, require_number
 from coopath_core.problem.errors import summarise
+from coopath_core.problem.settings import Allowed, at_least
 from coopath_core.search.budget import Budget, Stopped
 from coopath_core.search.context import SearchContext
 from coopath_core.solvers import thesis
@@ -54,8 +54,8 @@ def solve(
 
     Python's cycle collector is paused meanwhile, since its pauses would overrun the deadline.
     """
-    require_choice("solver", solver, SOLVERS)
-    require_integer("seed", seed)
+    Allowed(str, choices=SOLVERS).checked("solver", solver)
+    Allowed(int).checked("seed", seed)
     options = _checked(instance, max_group_size, options)
     for field, function in (("on_plan", on_plan), ("cancel", cancel)):
         if function is not None and not callable(function):
@@ -103,18 +103,18 @@ def _checked(instance: Instance, max_group_size: int, options: SearchOptions | N
         raise InvalidInput(f"instance must be an Instance, not {type(instance).__name__}")
     if not isinstance(options, SearchOptions | None):
         raise InvalidInput(f"options must be a SearchOptions, not {type(options).__name__}")
-    require_integer("max_group_size", max_group_size, at_least=1)
+    at_least(1).checked("max_group_size", max_group_size)
     return options or SearchOptions()
 
 
 def _budget(
     deadline: float, work_limit: int | None, memory_limit_mb: float, cancel: Callable[[], bool] | None
 ) -> Budget:
-    require_number("memory_limit_mb", memory_limit_mb, at_least=1)
+    at_least(1.0).checked("memory_limit_mb", memory_limit_mb)
     if work_limit is None:
-        require_number("deadline", deadline, at_least=0)
+        at_least(0.0).checked("deadline", deadline)
     else:
-        require_integer("work_limit", work_limit, at_least=0)
+        at_least(0).checked("work_limit", work_limit)
     return Budget(
         seconds=float(deadline) * _SEARCH_SHARE if work_limit is None else math.inf,
         work_limit=math.inf if work_limit is None else work_limit,

@@ -4,40 +4,32 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from coopath_core.problem import InvalidInput
-from coopath_core.problem.checks import require_choice, require_flag, require_number
-
-_HEAVIEST_WEIGHT = 100
+from coopath_core.problem.settings import check_settings, setting
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions:
     """Variants of `optimal`, `mgs`, `aa` and `lower_bound`. The defaults are the fastest.
 
-    joint_search: how a group is planned. "standard" (thesis 2.1) and "od" (2.2) are the plain
-        algorithms; "auto" adds bit-parallel search and branching on conflicts, and is just as exact.
-    independence: "none", "simple" or "full" independence detection (2.5).
-    heuristic: "table" for full distance tables or "rra" for Reverse Resumable A* (2.3).
-    partial_expansion: OD generates the best 1, then 3, then 5 moves of a node (2.4).
-    merge_intermediate: OD detects duplicates among intermediate states too (2.2).
-    weight: above 1, MGS and AA use weighted A* wherever they give up optimality (3.1).
-    restart: `aa` starts afresh for each group size instead of keeping its groups (3.3).
+    Numbers in brackets are sections of the thesis.
     """
 
-    joint_search: str = "auto"
-    independence: str = "full"
-    heuristic: str = "table"
-    partial_expansion: bool = True
-    merge_intermediate: bool = True
-    weight: float = 1.0
-    restart: bool = False
+    joint_search: str = setting(
+        "auto",
+        "How a group is planned: standard (2.1) and od (2.2) are the plain algorithms; "
+        "auto adds bit-parallel search and branching on conflicts, and is just as exact",
+        choices=("auto", "od", "standard"),
+    )
+    independence: str = setting("full", "Independence detection (2.5)", choices=("full", "simple", "none"))
+    heuristic: str = setting(
+        "table", "Full distance tables, or Reverse Resumable A* (2.3)", choices=("table", "rra")
+    )
+    partial_expansion: bool = setting(True, "OD generates the best 1, then 3, then 5 moves of a node (2.4)")
+    merge_intermediate: bool = setting(True, "OD detects duplicates among intermediate states too (2.2)")
+    weight: float = setting(
+        1.0, "Above 1, MGS and AA use weighted A* wherever they give up optimality (3.1)", range=(1.0, 100.0)
+    )
+    restart: bool = setting(False, "AA starts afresh for each group size instead of keeping its groups (3.3)")
 
     def __post_init__(self) -> None:
-        require_choice("joint_search", self.joint_search, ("auto", "od", "standard"))
-        require_choice("independence", self.independence, ("full", "simple", "none"))
-        require_choice("heuristic", self.heuristic, ("table", "rra"))
-        for flag in ("partial_expansion", "merge_intermediate", "restart"):
-            require_flag(flag, getattr(self, flag))
-        require_number("weight", self.weight, at_least=1)
-        if self.weight > _HEAVIEST_WEIGHT:
-            raise InvalidInput(f"weight must be at most {_HEAVIEST_WEIGHT}, not {self.weight}")
+        check_settings(self)

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from coopath_core import InvalidInput
+from coopath_core.problem.settings import allowed
 
 Settings = TypeVar("Settings")
 
@@ -74,11 +75,12 @@ def _descriptor(setting: Field[Any]) -> ParameterDescriptor:
         dynamic_typing=True,
         read_only=setting.metadata.get("read_only", False),
     )
-    if "choices" in setting.metadata:
-        descriptor.additional_constraints = "one of " + ", ".join(map(str, setting.metadata["choices"]))
-    elif "range" in setting.metadata:
-        lowest, highest = setting.metadata["range"]
-        if isinstance(setting.default, float):
+    values = allowed(setting)
+    if values and values.choices:
+        descriptor.additional_constraints = str(values)
+    elif values and values.range:
+        lowest, highest = values.range
+        if values.kind is float:
             descriptor.floating_point_range = [
                 FloatingPointRange(from_value=float(lowest), to_value=float(highest))
             ]

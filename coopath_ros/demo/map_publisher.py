@@ -8,7 +8,7 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
 from coopath_core.formats import read_map_server
-from coopath_core.pipeline.settings import check_settings, setting
+from coopath_core.problem.settings import check_settings, setting
 from coopath_ros.common.conversions import map_to_message
 from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.qos import LATCHED

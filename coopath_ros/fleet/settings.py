@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor.limits import MAX_COORDINATE
-from coopath_core.pipeline.settings import check_settings, setting
+from coopath_core.pipeline import PlannerSettings
+from coopath_core.problem.settings import check_settings, same_setting, setting
 from coopath_ros.common.conversions import topic_name_problem
 from coopath_ros.planner.settings import robot_names
 
@@ -40,11 +41,13 @@ class DispatcherNodeSettings:
 class SimulatorSettings:
     robots: tuple[str, ...] = setting((), "The robots' names, which begin their topics", read_only=True)
     starts: tuple[float, ...] = setting((), "x and y of each robot in turn; random if empty", read_only=True)
-    robot_radius: float = setting(
-        0.25, "Radius of a robot's disc, in m", range=(0.001, 100.0), read_only=True
+    robot_radius: float = same_setting(PlannerSettings, "robot_radius", read_only=True)
+    max_speed: float = same_setting(
+        PlannerSettings, "max_speed", description="A robot's speed, in m/s", read_only=True
     )
-    max_speed: float = setting(0.5, "A robot's speed, in m/s", range=(0.001, 100.0), read_only=True)
-    seed: int = setting(0, "Seed of the starts, goals and delays", range=(0, 2**63 - 1), read_only=True)
+    seed: int = same_setting(
+        PlannerSettings, "seed", description="Seed of the starts, goals and delays", read_only=True
+    )
     tasks: int = setting(0, "Random goals that the simulator sends", range=(0, 1_000_000), read_only=True)
     frozen: tuple[str, ...] = setting((), "Robots that do not move, whatever they are told")
 

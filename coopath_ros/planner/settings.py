@@ -9,7 +9,7 @@ from typing import Any
 
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor.limits import check_fleet_size
-from coopath_core.pipeline.settings import check_settings, setting
+from coopath_core.problem.settings import check_settings, setting
 from coopath_ros.common.conversions import topic_name_problem
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from coopath_core.pipeline.settings import check_settings, setting
+from coopath_core.problem.settings import check_settings, setting
 
 _DAY = 86400.0
 

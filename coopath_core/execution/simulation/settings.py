@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from coopath_core.floor.limits import MAX_ROBOTS
-from coopath_core.pipeline.settings import check_settings, setting
+from coopath_core.problem.settings import check_settings, setting
 
 STEP_SECONDS = 1.0
 
