@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import struct
 from array import array
 
@@ -17,9 +16,6 @@ from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.floor.limits import check_map_size
 
-_TOPIC_NAME = re.compile(r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*")
-# DDS allows 255 characters, of which the namespace and the topic's last part need some.
-_LONGEST_TOPIC_NAME = 128
 _CDR_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _NANOSECONDS = 10**9
 
@@ -27,16 +23,6 @@ _NANOSECONDS = 10**9
 def plain_frame(frame_id: str) -> str:
     """`/map`, as ROS 1 bridges write it, is `map`."""
     return frame_id.strip().lstrip("/")
-
-
-def topic_name_problem(robot: str) -> str | None:
-    """Why the robot cannot have topics under its name, if it cannot."""
-    if len(robot) <= _LONGEST_TOPIC_NAME and _TOPIC_NAME.fullmatch(robot) and "__" not in robot:
-        return None
-    return (
-        f"{robot!r} cannot be a ROS topic name, which has at most {_LONGEST_TOPIC_NAME} ASCII letters, "
-        "digits and single underscores and does not begin with a digit"
-    )
 
 
 def pose_from_message(message: PoseMessage) -> Pose:

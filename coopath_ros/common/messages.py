@@ -4,22 +4,16 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from numpy.typing import ArrayLike
 
-from coopath_core import InvalidInput
-from coopath_core.execution import Dependencies
+from coopath_core.execution import Dependencies, Rotation
 from coopath_core.floor import RobotTask
 from coopath_core.floor.limits import check_fleet_size
 from coopath_core.geometry.arrays import Floats
-from coopath_core.pipeline import PlannerSettings
 from coopath_msgs import msg
-from coopath_ros.common.conversions import plain_frame, pose_from_message, pose_to_message
-from coopath_ros.common.outcome import Outcome, Request, StatedFrame
+from coopath_ros.common.conversions import pose_from_message, pose_to_message
 
 
 def task_to_message(task: RobotTask) -> msg.RobotTask:
@@ -54,58 +48,7 @@ def poses_from_message(plan: msg.FleetPlan) -> Floats:
     return np.stack([np.column_stack((path.x, path.y, path.yaw)) for path in plan.paths])
 
 
-def request_from_message(message: Any, settings: PlannerSettings) -> Request:
-    """Reads a PlanPaths request or a PlanAnytime goal; raises InvalidInput."""
-    settings = replace(
-        settings, deadline=message.deadline or settings.deadline, solver=message.solver or settings.solver
-    )
-    return Request(
-        tasks=tasks_from_messages(message.tasks),
-        deadline=settings.deadline,
-        solver=settings.solver,
-        frames=(StatedFrame(plain_frame(message.frame_id), "the request"),),
-        obstacles=tuple((point.x, point.y) for point in message.obstacles),
-        warm_start=_warm_start(message.warm_start),
-    )
-
-
-def _warm_start(paths: Sequence[msg.RobotPath]) -> dict[str, Floats] | None:
-    earlier: dict[str, Floats] = {}
-    for path in paths:
-        if len(path.x) != len(path.y):
-            raise InvalidInput(
-                f"the warm start of robot {path.name!r} has {len(path.x)} x and {len(path.y)} y values",
-                robot=path.name,
-            )
-        if len(path.x):
-            earlier[path.name] = np.column_stack((path.x, path.y))
-    return earlier or None
-
-
-def outcome_to_message(outcome: Outcome, plan_id: int, stamp: Time) -> msg.FleetPlan:
-    """All but `planning_time`, which the sender fills in last."""
-    plan = outcome.plan
-    message = msg.FleetPlan(
-        plan_id=plan_id,
-        status=getattr(msg.FleetPlan, outcome.status),
-        has_paths=plan.has_paths,
-        message=outcome.message,
-        faults=[
-            msg.Fault(code=int(fault.code), robot=fault.robot or "", message=fault.message)
-            for fault in plan.faults
-        ],
-        notes=list(plan.notes),
-        step_duration=float(plan.step_duration),
-        cost=int(plan.cost or 0),
-        lower_bound=int(plan.lower_bound),
-        paths=[path_to_message(name, poses) for name, poses in zip(plan.names, plan.poses)],
-        dependencies=_dependencies_to_message(plan.dependencies or Dependencies()),
-    )
-    message.header.frame_id, message.header.stamp = outcome.frame_id, stamp
-    return message
-
-
-def _dependencies_to_message(dependencies: Dependencies) -> msg.Dependencies:
+def dependencies_to_message(dependencies: Dependencies) -> msg.Dependencies:
     def indices(values: ArrayLike) -> array[int]:
         return array("I", np.asarray(values, dtype=np.uintc).tobytes())
 
@@ -117,4 +60,18 @@ def _dependencies_to_message(dependencies: Dependencies) -> msg.Dependencies:
         after_step=indices(dependencies.after_step),
         rotation_step=indices(rotation_step),
         rotation_robot=indices(rotation_robot),
+    )
+
+
+def dependencies_from_message(message: msg.Dependencies) -> Dependencies:
+    # The message does not part two rotations of one step, and the dispatcher has no need to.
+    rotating: dict[int, tuple[int, ...]] = {}
+    for step, robot in zip(message.rotation_step, message.rotation_robot):
+        rotating[step] = (*rotating.get(step, ()), robot)
+    return Dependencies(
+        robot=np.array(message.robot, np.int32),
+        step=np.array(message.step, np.int32),
+        after_robot=np.array(message.after_robot, np.int32),
+        after_step=np.array(message.after_step, np.int32),
+        rotations=tuple(Rotation(step, robots) for step, robots in rotating.items()),
     )

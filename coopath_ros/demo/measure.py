@@ -21,10 +21,10 @@ from coopath_core.pipeline import FleetPlanner
 from coopath_msgs.msg import FleetPlan
 from coopath_msgs.srv import PlanPaths
 from coopath_ros.common.messages import task_to_message
-from coopath_ros.common.outcome import STATUSES
 from coopath_ros.demo.client import PLANNER, DemoClient
 from coopath_ros.demo.main import demo_client, own_planner
 from coopath_ros.demo.warehouse import warehouse_map
+from coopath_ros.planner.outcome import STATUSES
 
 _STATUS_NAMES = {getattr(FleetPlan, name): name.lower() for name in STATUSES}
 _LATE_SHARE = 1.1

@@ -7,19 +7,22 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import Point
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 
 from coopath_core import ErrorCode, Fault, Status
-from coopath_core.execution import Dependencies, Rotation
 from coopath_core.execution.dispatch import Dispatcher, PlanRequest
 from coopath_core.pipeline import FleetPlan, PlannerSettings
 from coopath_msgs import msg
 from coopath_msgs.srv import PlanPaths
-from coopath_ros.common.messages import path_to_message, poses_from_message, task_to_message
+from coopath_ros.common.messages import (
+    dependencies_from_message,
+    path_to_message,
+    poses_from_message,
+    task_to_message,
+)
 from coopath_ros.common.running import steady_timer
 
 _SETTING_NAMES = [setting.name for setting in fields(PlannerSettings)]
@@ -115,19 +118,5 @@ def _plan_from_message(message: msg.FleetPlan, faults: tuple[Fault, ...]) -> Fle
         step_duration=message.step_duration,
         names=tuple(path.name for path in message.paths),
         poses=poses_from_message(message),
-        dependencies=_dependencies_from_message(message.dependencies),
-    )
-
-
-def _dependencies_from_message(message: msg.Dependencies) -> Dependencies:
-    # The message does not part two rotations of one step, and the dispatcher has no need to.
-    rotating: dict[int, tuple[int, ...]] = {}
-    for step, robot in zip(message.rotation_step, message.rotation_robot):
-        rotating[step] = (*rotating.get(step, ()), robot)
-    return Dependencies(
-        robot=np.array(message.robot, np.int32),
-        step=np.array(message.step, np.int32),
-        after_robot=np.array(message.after_robot, np.int32),
-        after_step=np.array(message.after_step, np.int32),
-        rotations=tuple(Rotation(step, robots) for step, robots in rotating.items()),
+        dependencies=dependencies_from_message(message.dependencies),
     )

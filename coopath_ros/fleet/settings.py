@@ -8,8 +8,7 @@ from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor.limits import MAX_COORDINATE
 from coopath_core.pipeline import PlannerSettings
 from coopath_core.problem.settings import check_settings, same_setting, setting
-from coopath_ros.common.conversions import topic_name_problem
-from coopath_ros.planner.settings import robot_names
+from coopath_ros.common.names import robot_names, topic_name_problem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,9 +14,9 @@ from nav_msgs.msg import Odometry
 from coopath_core import ErrorCode, Fault, InvalidInput
 from coopath_core.floor import Pose, RobotTask
 from coopath_ros.common.conversions import plain_frame, pose_from_message
-from coopath_ros.common.outcome import StatedFrame
 from coopath_ros.common.qos import BEST_EFFORT, RELIABLE
 from coopath_ros.common.subscriptions import Input, Inputs
+from coopath_ros.planner.outcome import StatedFrame
 
 _START_SOURCES = {
     "start": (PoseStamped, RELIABLE),

@@ -17,11 +17,11 @@ from coopath_core import InvalidInput
 from coopath_core.pipeline import PlannerSettings
 from coopath_ros.common.conversions import map_frame, map_from_message
 from coopath_ros.common.markers import robot_markers
-from coopath_ros.common.outcome import Outcome, Scene
 from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.qos import LATCHED, RELIABLE, SERVICE
 from coopath_ros.common.running import Mailbox, Reply, run_node, steady_timer
 from coopath_ros.common.subscriptions import Inputs
+from coopath_ros.planner.outcome import PlanOutcome, Scene
 from coopath_ros.planner.path_topics import PathTopics
 from coopath_ros.planner.pool import TICK, WorkerPool
 from coopath_ros.planner.settings import NodeSettings
@@ -34,25 +34,30 @@ _NOTES_LOGGED = 5
 class PlannerNode(Node):
     def __init__(self) -> None:
         super().__init__("coopath_planner")
-        self.parameters = Parameters(self, PlannerSettings, NodeSettings, on_change=self._on_parameters)
+        self._settings = Parameters(self, PlannerSettings, NodeSettings, on_change=self._on_parameters)
         self._scene: Scene | None = None
         self._map_problem = ""
-        self._published: Outcome | None = None
-        self._undrawn: Outcome | None = None
+        self._published: PlanOutcome | None = None
+        self._undrawn: PlanOutcome | None = None
         self._statuses: Counter[str] = Counter()
         self._serving = False
 
         self._ticker = steady_timer(self, TICK, self._tick)
-        self.pool = WorkerPool(
-            self.parameters[NodeSettings].worker_processes,
+        self._pool = WorkerPool(
+            self._settings[NodeSettings].worker_processes,
             post=Mailbox(self).post,
             on_active=self._keep_ticking,
             on_failure=self._error,
         )
-        self.inputs = Inputs(self)
-        self.inputs.subscribe(OccupancyGrid, "map", self._on_map, expected=(LATCHED, RELIABLE))
-        self.topics = TopicPlanning(
-            self, self.inputs, self.parameters, self.pool, on_solve=self._serve_paths, publish=self._publish
+        self._inputs = Inputs(self)
+        self._inputs.subscribe(OccupancyGrid, "map", self._on_map, expected=(LATCHED, RELIABLE))
+        self._topics = TopicPlanning(
+            self,
+            self._inputs,
+            self._settings,
+            self._pool,
+            on_solve=self._serve_paths,
+            publish=self._publish,
         )
         self._paths = PathTopics(self)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
@@ -62,10 +67,10 @@ class PlannerNode(Node):
         self._on_parameters()
 
     def destroy_node(self) -> None:
-        self.pool.close()
+        self._pool.close()
         super().destroy_node()
 
-    def record(self, outcome: Outcome, notes: list[str] | None = None) -> Outcome:
+    def _record(self, outcome: PlanOutcome, notes: list[str] | None = None) -> PlanOutcome:
         """Counts the outcome, and adds what only the node knows."""
         self._statuses[outcome.status] += 1
         notes = [*outcome.plan.notes, *(notes or ())]
@@ -89,17 +94,19 @@ class PlannerNode(Node):
             return None
         from coopath_ros.planner.typed_interfaces import TypedInterfaces
 
-        return TypedInterfaces(self)
+        return TypedInterfaces(
+            self, self._inputs, self._settings, self._pool, self._topics.fleet, record=self._record
+        )
 
     def _keep_ticking(self) -> None:
         if self._ticker.is_canceled():
             self._ticker.reset()
 
     def _tick(self) -> None:
-        self.pool.tick()
-        if not self._serving and self.pool.started:
+        self._pool.tick()
+        if not self._serving and self._pool.started:
             self._serve()
-        if not self.pool.active:
+        if not self._pool.active:
             self._ticker.cancel()
 
     def _serve(self) -> None:
@@ -114,46 +121,46 @@ class PlannerNode(Node):
         self._report()
 
     def _on_parameters(self) -> None:
-        settings = self.parameters[NodeSettings]
-        self.topics.fleet.follow(settings.robots, settings.start_source)
+        settings = self._settings[NodeSettings]
+        self._topics.fleet.follow(settings.robots, settings.start_source)
         self._serve_paths()
         if self._scene:
-            self._set_scene(replace(self._scene, settings=self.parameters[PlannerSettings]))
-        self.topics.input_changed()
+            self._set_scene(replace(self._scene, settings=self._settings[PlannerSettings]))
+        self._topics.input_changed()
 
     def _on_map(self, message: OccupancyGrid) -> None:
         try:
-            scene = Scene(map_from_message(message), map_frame(message), self.parameters[PlannerSettings])
+            scene = Scene(map_from_message(message), map_frame(message), self._settings[PlannerSettings])
         except InvalidInput as error:
             problem = f"the latest map was refused: {error}"
             if problem != self._map_problem:
                 self._error(problem)
             self._map_problem = problem
-            self.pool.no_map = InvalidInput(problem, error.faults[0].code)
+            self._pool.no_map = InvalidInput(problem, error.faults[0].code)
             return
         self._map_problem = ""
         if scene != self._scene:
             self.get_logger().info(f"map: {_describe(scene)}", throttle_duration_sec=10.0)
             self._set_scene(scene)
-            self.topics.input_changed()
+            self._topics.input_changed()
 
     def _set_scene(self, scene: Scene) -> None:
         self._scene = scene
-        self.pool.set_scene(scene)
+        self._pool.set_scene(scene)
 
     async def _on_replan(self, _: Any, response: Any) -> Any:
-        reply: Reply[Outcome] = Reply(self)
-        self.topics.replan(reply.give)
+        reply: Reply[PlanOutcome] = Reply(self)
+        self._topics.replan(reply.give)
         outcome = await reply.get()
         response.success, response.message = outcome.plan.has_paths, outcome.message
         return response
 
     def _serve_paths(self) -> list[str]:
         """Hundreds of new publishers take a while to make and to be found, so do it during the solve."""
-        return self._paths.serve(self.topics.fleet.names, self.parameters[NodeSettings].max_path_topics)
+        return self._paths.serve(self._topics.fleet.names, self._settings[NodeSettings].max_path_topics)
 
-    def _publish(self, outcome: Outcome, began_at: float) -> None:
-        self._published = self._undrawn = outcome = self.record(outcome, self._serve_paths())
+    def _publish(self, outcome: PlanOutcome, began_at: float) -> None:
+        self._published = self._undrawn = outcome = self._record(outcome, self._serve_paths())
         stamp = self.get_clock().now().to_msg()
         self._paths.publish(outcome, stamp)
         if self._typed:
@@ -177,7 +184,7 @@ class PlannerNode(Node):
         names: tuple[str, ...] = ()
         if self._markers.get_subscription_count():
             self._undrawn, names = None, outcome.plan.names
-        radius = self.parameters[PlannerSettings].robot_radius
+        radius = self._settings[PlannerSettings].robot_radius
         self._markers.publish(robot_markers(names, outcome.plan.poses, radius, outcome.frame_id))
 
     def _report(self) -> None:
@@ -185,11 +192,11 @@ class PlannerNode(Node):
         level, message = self._health()
         values = {
             "map": _describe(self._scene) if self._scene else "none",
-            "robots": len(self.topics.fleet.names),
-            "requests running": self.pool.running,
-            "requests waiting": self.pool.waiting,
-            "worker pids": " ".join(map(str, self.pool.pids)),
-            "workers replaced": self.pool.replaced,
+            "robots": len(self._topics.fleet.names),
+            "requests running": self._pool.running,
+            "requests waiting": self._pool.waiting,
+            "worker pids": " ".join(map(str, self._pool.pids)),
+            "workers replaced": self._pool.replaced,
             **{f"outcomes {status.lower()}": count for status, count in sorted(self._statuses.items())},
         }
         status = DiagnosticStatus(
@@ -208,7 +215,7 @@ class PlannerNode(Node):
             return DiagnosticStatus.ERROR, self._map_problem
         if self._scene is None:
             return DiagnosticStatus.WARN, f"waiting for a map on {self.resolve_topic_name('map')}"
-        if self.topics.outrun:
+        if self._topics.outrun:
             return DiagnosticStatus.WARN, "the input changes faster than plans are found"
         if self._published is None:
             return DiagnosticStatus.OK, "ready"

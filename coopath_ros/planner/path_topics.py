@@ -9,9 +9,10 @@ from builtin_interfaces.msg import Time
 from nav_msgs.msg import Path
 from rclpy.node import Node
 
-from coopath_ros.common.conversions import pack_path, topic_name_problem
-from coopath_ros.common.outcome import Outcome
+from coopath_ros.common.conversions import pack_path
+from coopath_ros.common.names import topic_name_problem
 from coopath_ros.common.qos import LATCHED, NO_PUBLISHER_EVENTS
+from coopath_ros.planner.outcome import PlanOutcome
 
 
 class PathTopics:
@@ -41,7 +42,7 @@ class PathTopics:
                     )
         return notes
 
-    def publish(self, outcome: Outcome, stamp: Time) -> None:
+    def publish(self, outcome: PlanOutcome, stamp: Time) -> None:
         """A robot without a path in this outcome gets an empty one, so that nothing stale stays latched."""
         # A departed robot's topic outlives it by one outcome, which lets its empty path get through.
         for name in self._emptied - self._wanted:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from coopath_core import ErrorCode, InvalidInput
-from coopath_ros.common.outcome import Outcome, Progress, Request, Scene
+from coopath_ros.planner.outcome import BetterPlan, PlanOutcome, Request, Scene
 from coopath_ros.planner.worker import Cancel, Prepare, Prepared, Solve
 from coopath_ros.planner.worker_process import Ended, WorkerProcess
 
@@ -34,12 +34,15 @@ _REPLY_SHARE = 0.25
 
 
 @dataclass(eq=False)
-class Job:
-    """A `patient` job is never refused as busy: its deadline counts from when a worker takes it."""
+class Ticket:
+    """A request in the pool's care.
+
+    A `patient` one is never refused as busy: its deadline counts from when a worker takes it.
+    """
 
     request: Request
-    on_outcome: Callable[[Outcome], None]
-    on_progress: Callable[[Progress], None] = lambda _: None
+    on_outcome: Callable[[PlanOutcome], None]
+    on_progress: Callable[[BetterPlan], None] = lambda _: None
     arrived_at: float = field(default_factory=time.monotonic)
     patient: bool = False
     scene_number: int = 0
@@ -57,12 +60,12 @@ class Job:
 
 @dataclass(eq=False)
 class _Slot:
-    """A worker is idle when `stuck_at` is None; otherwise it runs `job`, or starts up or prepares."""
+    """A worker is idle when `stuck_at` is None; otherwise it runs `ticket`, or starts up or prepares."""
 
     process: WorkerProcess | None = None
     scene: Scene | None = None
     scene_number: int = 0
-    job: Job | None = None
+    ticket: Ticket | None = None
     stuck_at: float | None = None
     restart_at: float = 0.0
     failures: int = 0
@@ -85,7 +88,7 @@ class WorkerPool:
     ) -> None:
         self._post, self._on_active, self._on_failure = post, on_active, on_failure
         self._slots = [_Slot() for _ in range(size)]
-        self._waiting: list[Job] = []
+        self._waiting: list[Ticket] = []
         self._scene: Scene | None = None
         self._scene_number = 0
         self.no_map = InvalidInput("no map has been received yet", ErrorCode.NO_MAP)
@@ -104,7 +107,7 @@ class WorkerPool:
 
     @property
     def running(self) -> int:
-        return sum(slot.job is not None for slot in self._slots)
+        return sum(slot.ticket is not None for slot in self._slots)
 
     @property
     def waiting(self) -> int:
@@ -119,22 +122,24 @@ class WorkerPool:
         self._scene_number += 1
         self._dispatch()
 
-    def submit(self, job: Job) -> None:
-        if len(self._waiting) >= MAX_WAITING and not job.patient:
-            self._finish(job, Outcome.without_plan("BUSY", f"{MAX_WAITING} requests are waiting; ask again"))
+    def submit(self, ticket: Ticket) -> None:
+        if len(self._waiting) >= MAX_WAITING and not ticket.patient:
+            self._finish(
+                ticket, PlanOutcome.without_plan("BUSY", f"{MAX_WAITING} requests are waiting; ask again")
+            )
             return
-        job.scene_number = self._scene_number
-        self._waiting.append(job)
+        ticket.scene_number = self._scene_number
+        self._waiting.append(ticket)
         self._dispatch()
 
-    def cancel(self, job: Job) -> None:
-        """The job still gets its outcome, with the best plan so far."""
-        if job in self._waiting:
-            self._finish(job, Outcome.without_plan("CANCELLED", "cancelled before planning began"))
+    def cancel(self, ticket: Ticket) -> None:
+        """The ticket still gets its outcome, with the best plan so far."""
+        if ticket in self._waiting:
+            self._finish(ticket, PlanOutcome.without_plan("CANCELLED", "cancelled before planning began"))
         for slot in self._slots:
-            if slot.job is job and slot.process:
+            if slot.ticket is ticket and slot.process:
                 slot.process.send(Cancel())
-                slot.stuck_at = min(time.monotonic(), job.due_at) + _lateness_allowed(job)
+                slot.stuck_at = min(time.monotonic(), ticket.due_at) + _lateness_allowed(ticket)
 
     def tick(self) -> None:
         now = time.monotonic()
@@ -143,62 +148,64 @@ class WorkerPool:
                 self._start(slot)
             elif slot.stuck_at is not None and now > slot.stuck_at:
                 self._replace(slot, "stopped answering")
-        for job in list(self._waiting):
-            if refusal := self._refusal(job, now):
-                self._finish(job, refusal)
+        for ticket in list(self._waiting):
+            if refusal := self._refusal(ticket, now):
+                self._finish(ticket, refusal)
 
     def close(self) -> None:
         for slot in self._slots:
             if slot.process:
                 slot.process.close()
 
-    def _refusal(self, job: Job, now: float) -> Outcome | None:
-        """Why a waiting job should wait no longer."""
-        start_by = job.arrived_at + _WAITING_SHARE * job.request.deadline
+    def _refusal(self, ticket: Ticket, now: float) -> PlanOutcome | None:
+        """Why a waiting ticket should wait no longer."""
+        start_by = ticket.arrived_at + _WAITING_SHARE * ticket.request.deadline
         if self._scene is None:
-            waited = now >= min(job.arrived_at + _SHORT_WAIT, start_by)
-            return Outcome.invalid(self.no_map) if waited else None
-        if job.patient:
+            waited = now >= min(ticket.arrived_at + _SHORT_WAIT, start_by)
+            return PlanOutcome.invalid(self.no_map) if waited else None
+        if ticket.patient:
             return None
-        running = [slot.job for slot in self._slots if slot.job]
-        if self._waiting.index(job) < len(self._slots) - len(running):
-            if now < job.due_at - job.reply_time - TICK:
+        running = [slot.ticket for slot in self._slots if slot.ticket]
+        if self._waiting.index(ticket) < len(self._slots) - len(running):
+            if now < ticket.due_at - ticket.reply_time - TICK:
                 return None
-            return Outcome.without_plan("BUSY", "the map is still being prepared; ask again")
+            return PlanOutcome.without_plan("BUSY", "the map is still being prepared; ask again")
         # A solve that has not ended quickly will most likely use its whole deadline.
         hopeless = len(running) == len(self._slots) and all(
             other.due_at > start_by and now > other.taken_at + _SHORT_WAIT for other in running
         )
         if hopeless or now >= start_by:
-            return Outcome.without_plan("BUSY", "other requests occupy the planner; ask again")
+            return PlanOutcome.without_plan("BUSY", "other requests occupy the planner; ask again")
         return None
 
     def _dispatch(self) -> None:
         # The first idle worker is preferred, because its distance tables are the warmest.
         for slot in self._slots:
-            while slot.idle and slot.scene and (job := self._next_job(slot)):
-                self._run(slot, slot.scene, job)
+            while slot.idle and slot.scene and (ticket := self._next_ticket(slot)):
+                self._run(slot, slot.scene, ticket)
             if slot.idle and self._scene and slot.scene is not self._scene:
                 self._prepare(slot, self._scene)
         self._on_active()
 
-    def _next_job(self, slot: _Slot) -> Job | None:
+    def _next_ticket(self, slot: _Slot) -> Ticket | None:
         """A scene as new as the request will do, or a map that keeps changing would starve every request."""
-        return next((job for job in self._waiting if job.scene_number <= slot.scene_number), None)
+        return next((ticket for ticket in self._waiting if ticket.scene_number <= slot.scene_number), None)
 
-    def _run(self, slot: _Slot, scene: Scene, job: Job) -> None:
+    def _run(self, slot: _Slot, scene: Scene, ticket: Ticket) -> None:
         try:
-            job.request.check_frames(scene.frame_id)
+            ticket.request.check_frames(scene.frame_id)
         except InvalidInput as error:
-            self._finish(job, Outcome.invalid(error), scene)
+            self._finish(ticket, PlanOutcome.invalid(error), scene)
             return
-        self._waiting.remove(job)
-        job.taken_at = time.monotonic()
-        if job.patient:
-            job.arrived_at = job.taken_at
-        slot.job = job
+        self._waiting.remove(ticket)
+        ticket.taken_at = time.monotonic()
+        if ticket.patient:
+            ticket.arrived_at = ticket.taken_at
+        slot.ticket = ticket
         self._command(
-            slot, Solve(job.request, job.arrived_at - job.reply_time), job.due_at + _lateness_allowed(job)
+            slot,
+            Solve(ticket.request, ticket.arrived_at - ticket.reply_time),
+            ticket.due_at + _lateness_allowed(ticket),
         )
 
     def _prepare(self, slot: _Slot, scene: Scene) -> None:
@@ -225,41 +232,41 @@ class WorkerPool:
             slot.stuck_at = time.monotonic() + _PREPARE_SECONDS
 
     def _handle(self, slot: _Slot, event: object) -> None:
-        job = slot.job
+        ticket = slot.ticket
         if isinstance(event, Ended):
             self._replace(slot, event.how)
-        elif isinstance(event, Progress) and job:
-            job.on_progress(event)
-        elif isinstance(event, Prepared | Outcome):
-            slot.job = slot.stuck_at = None
+        elif isinstance(event, BetterPlan) and ticket:
+            ticket.on_progress(event)
+        elif isinstance(event, Prepared | PlanOutcome):
+            slot.ticket = slot.stuck_at = None
             if slot.scene:
                 slot.failures = 0
-            if job and isinstance(event, Outcome):
-                self._finish(job, event, slot.scene)
+            if ticket and isinstance(event, PlanOutcome):
+                self._finish(ticket, event, slot.scene)
             self._dispatch()
 
     def _replace(self, slot: _Slot, how: str) -> None:
         reason = f"the solver process {how} and is being replaced"
         self._on_failure(reason)
         self.replaced += 1
-        failed = [slot.job] if slot.job else []
+        failed = [slot.ticket] if slot.ticket else []
         if slot.process:
             slot.process.kill()
         slot.restart_at = time.monotonic() + (_RESTART_PAUSE if slot.failures else 0.0)
         slot.failures += 1
-        slot.process = slot.scene = slot.job = slot.stuck_at = None
+        slot.process = slot.scene = slot.ticket = slot.stuck_at = None
         if all(other.failures > 1 for other in self._slots):
             failed += self._waiting  # no worker gets as far as planning
-        for job in failed:
-            self._finish(job, Outcome.without_plan("FAILED", reason))
+        for ticket in failed:
+            self._finish(ticket, PlanOutcome.without_plan("FAILED", reason))
         self._on_active()
 
-    def _finish(self, job: Job, outcome: Outcome, scene: Scene | None = None) -> None:
-        if job in self._waiting:
-            self._waiting.remove(job)
+    def _finish(self, ticket: Ticket, outcome: PlanOutcome, scene: Scene | None = None) -> None:
+        if ticket in self._waiting:
+            self._waiting.remove(ticket)
         scene = scene or self._scene
-        job.on_outcome(replace(outcome, frame_id=scene.frame_id if scene else ""))
+        ticket.on_outcome(replace(outcome, frame_id=scene.frame_id if scene else ""))
 
 
-def _lateness_allowed(job: Job) -> float:
-    return _STUCK_SECONDS + _STUCK_SECONDS_PER_ROBOT * len(job.request.tasks)
+def _lateness_allowed(ticket: Ticket) -> float:
+    return _STUCK_SECONDS + _STUCK_SECONDS_PER_ROBOT * len(ticket.request.tasks)

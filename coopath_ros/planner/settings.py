@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
-from coopath_core import ErrorCode, InvalidInput
-from coopath_core.floor.limits import check_fleet_size
 from coopath_core.problem.settings import check_settings, setting
-from coopath_ros.common.conversions import topic_name_problem
+from coopath_ros.common.names import robot_names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,22 +27,3 @@ class NodeSettings:
     def __post_init__(self) -> None:
         check_settings(self)
         object.__setattr__(self, "robots", robot_names(self.robots))
-
-
-def robot_names(value: Any) -> tuple[str, ...]:
-    """Checks a `robots` parameter. As text it may be `r1,r2` or `[r1, r2]`, the way launch arguments come."""
-    if isinstance(value, str):
-        value = [name.strip("'\"") for name in re.split(r"\s*,\s*", value.strip("[] ")) if name]
-    if not hasattr(value, "__iter__") or not all(isinstance(name, str) for name in value):
-        raise InvalidInput(
-            f"robots must be a list of names, not {value!r}; quote a name that YAML reads as something else",
-            ErrorCode.INVALID_NAME,
-        )
-    names = tuple(name for name in value if name)  # [""] is how a parameter file spells an empty list
-    check_fleet_size(len(names))
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise InvalidInput(f"robots names {name!r} {count} times", ErrorCode.DUPLICATE_NAME, name)
-        if problem := topic_name_problem(name):
-            raise InvalidInput(f"robots: {problem}", ErrorCode.INVALID_NAME, name)
-    return names

@@ -11,12 +11,12 @@ from rclpy.node import Node
 
 from coopath_core import InvalidInput, Status
 from coopath_core.pipeline import FleetPlan, PlannerSettings
-from coopath_ros.common.outcome import Outcome, Progress, Request
 from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.running import steady_timer
 from coopath_ros.common.subscriptions import Inputs
 from coopath_ros.planner.fleet_inputs import FleetInputs
-from coopath_ros.planner.pool import MAX_WAITING, Job, WorkerPool
+from coopath_ros.planner.outcome import BetterPlan, PlanOutcome, Request
+from coopath_ros.planner.pool import MAX_WAITING, Ticket, WorkerPool
 from coopath_ros.planner.settings import NodeSettings
 
 # Input that never settles is planned after this many settle times all the same.
@@ -36,7 +36,7 @@ class TopicPlanning:
         pool: WorkerPool,
         *,
         on_solve: Callable[[], object],
-        publish: Callable[[Outcome, float], None],
+        publish: Callable[[PlanOutcome, float], None],
     ) -> None:
         self._parameters, self._pool, self._publish = parameters, pool, publish
         self._on_solve = on_solve
@@ -44,9 +44,9 @@ class TopicPlanning:
         self._settled = steady_timer(node, 1.0, self._plan)
         self._settled.cancel()
         self._unsettled_since: float | None = None
-        self._job: Job | None = None
+        self._ticket: Ticket | None = None
         self._last_plan: FleetPlan | None = None
-        self._listeners: list[Callable[[Outcome], None]] = []
+        self._listeners: list[Callable[[PlanOutcome], None]] = []
         self._overtaken = 0
 
     @property
@@ -57,10 +57,10 @@ class TopicPlanning:
     def input_changed(self) -> None:
         if not self.fleet.has_orders:
             return
-        if self._job:
-            job, self._job = self._job, None
+        if self._ticket:
+            ticket, self._ticket = self._ticket, None
             self._overtaken += 1
-            self._pool.cancel(job)
+            self._pool.cancel(ticket)
         now, settle_time = time.monotonic(), self._parameters[NodeSettings].settle_time
         self._unsettled_since = self._unsettled_since or now
         if now - self._unsettled_since >= _LONGEST_SETTLING * settle_time:
@@ -69,20 +69,20 @@ class TopicPlanning:
             self._settled.timer_period_ns = int(settle_time * 1e9)
             self._settled.reset()
 
-    def replan(self, listener: Callable[[Outcome], None]) -> None:
+    def replan(self, listener: Callable[[PlanOutcome], None]) -> None:
         """Plan now. The listener gets the next outcome that is published."""
         if not self.fleet.has_orders:
-            listener(Outcome.without_plan("INVALID_INPUT", "no goal has been received yet"))
+            listener(PlanOutcome.without_plan("INVALID_INPUT", "no goal has been received yet"))
         elif len(self._listeners) >= MAX_WAITING:
-            listener(Outcome.without_plan("BUSY", f"busy: {MAX_WAITING} calls are waiting; ask again"))
+            listener(PlanOutcome.without_plan("BUSY", f"busy: {MAX_WAITING} calls are waiting; ask again"))
         else:
             self._listeners.append(listener)
-            if self._job is None:
+            if self._ticket is None:
                 self._plan()
 
     def _goal_repeated(self) -> None:
         """A solve that is due or under way answers it already."""
-        if self._job is None and self._unsettled_since is None:
+        if self._ticket is None and self._unsettled_since is None:
             self.input_changed()
 
     def _plan(self) -> None:
@@ -91,7 +91,7 @@ class TopicPlanning:
         try:
             tasks, frames = self.fleet.tasks()
         except InvalidInput as error:
-            self._conclude(Outcome.invalid(error), time.monotonic())
+            self._conclude(PlanOutcome.invalid(error), time.monotonic())
             return
         settings = self._parameters[PlannerSettings]
         request = Request(
@@ -101,28 +101,30 @@ class TopicPlanning:
             solver=settings.solver,
             warm_start=self._last_plan,
         )
-        self._job = job = Job(request, lambda outcome: self._on_outcome(job, outcome), patient=True)
+        self._ticket = ticket = Ticket(
+            request, lambda outcome: self._on_outcome(ticket, outcome), patient=True
+        )
         if self._overtaken >= _OVERTAKEN_BEFORE_HURRY:
-            job.on_progress = partial(self._stop_early, job)
-        self._pool.submit(job)
+            ticket.on_progress = partial(self._stop_early, ticket)
+        self._pool.submit(ticket)
         self._on_solve()
 
-    def _stop_early(self, job: Job, _: Progress) -> None:
-        self._pool.cancel(job)
+    def _stop_early(self, ticket: Ticket, _: BetterPlan) -> None:
+        self._pool.cancel(ticket)
 
-    def _on_outcome(self, job: Job, outcome: Outcome) -> None:
+    def _on_outcome(self, ticket: Ticket, outcome: PlanOutcome) -> None:
         if outcome.plan.has_paths:
             self._last_plan = outcome.plan
         elif outcome.status == "FAILED":
             self._last_plan = None
-        if job is not self._job:
+        if ticket is not self._ticket:
             return
-        self._job = None
+        self._ticket = None
         if outcome.plan.status is Status.CANCELLED:  # stopped early, at its first plan
             outcome = replace(outcome, status=Status.SOLVED.name)
-        self._conclude(outcome, job.arrived_at)
+        self._conclude(outcome, ticket.arrived_at)
 
-    def _conclude(self, outcome: Outcome, began_at: float) -> None:
+    def _conclude(self, outcome: PlanOutcome, began_at: float) -> None:
         self._overtaken = 0
         listeners, self._listeners = self._listeners, []
         self._publish(outcome, began_at)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
 
 from coopath_core import InvalidInput
 from coopath_core.pipeline import PlannerSettings
@@ -17,26 +18,39 @@ from coopath_msgs.action import PlanAnytime
 from coopath_msgs.msg import FleetPlan, RobotTasks
 from coopath_msgs.srv import PlanPaths
 from coopath_ros.common.conversions import plain_frame
-from coopath_ros.common.messages import outcome_to_message, request_from_message, tasks_from_messages
-from coopath_ros.common.outcome import Outcome, Progress
+from coopath_ros.common.messages import tasks_from_messages
+from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.qos import LATCHED, SERVICE
 from coopath_ros.common.running import Reply
-from coopath_ros.planner.pool import Job
-
-if TYPE_CHECKING:
-    from coopath_ros.planner.node import PlannerNode
+from coopath_ros.common.subscriptions import Inputs
+from coopath_ros.planner.fleet_inputs import FleetInputs
+from coopath_ros.planner.outcome import BetterPlan, PlanOutcome
+from coopath_ros.planner.pool import Ticket, WorkerPool
+from coopath_ros.planner.typed_messages import outcome_to_message, request_from_message
 
 # Results are large, and clients ask for them as soon as their goal is accepted.
 _RESULT_KEPT_SECONDS = 10
 
 
 class TypedInterfaces:
-    def __init__(self, node: PlannerNode) -> None:
-        self._node = node
+    """`record` gets each outcome on its way to a client, and may add to it."""
+
+    def __init__(
+        self,
+        node: Node,
+        inputs: Inputs,
+        parameters: Parameters,
+        pool: WorkerPool,
+        fleet: FleetInputs,
+        *,
+        record: Callable[[PlanOutcome], PlanOutcome],
+    ) -> None:
+        self._node, self._parameters, self._pool, self._fleet = node, parameters, pool, fleet
+        self._record = record
         self._plan_ids = count(1)
-        self._goals: dict[bytes, Job] = {}
+        self._goals: dict[bytes, Ticket] = {}
         self._fleet_plan = node.create_publisher(FleetPlan, "~/fleet_plan", LATCHED)
-        node.inputs.subscribe(RobotTasks, "~/tasks", self._on_tasks)
+        inputs.subscribe(RobotTasks, "~/tasks", self._on_tasks)
 
     def serve(self) -> None:
         concurrent = ReentrantCallbackGroup()
@@ -56,15 +70,16 @@ class TypedInterfaces:
             result_timeout=_RESULT_KEPT_SECONDS,
         )
 
-    def publish(self, outcome: Outcome, stamp: Time, began_at: float) -> None:
+    def publish(self, outcome: PlanOutcome, stamp: Time, began_at: float) -> None:
         self._fleet_plan.publish(self._message(outcome, stamp, began_at))
 
     def _on_tasks(self, message: RobotTasks) -> None:
-        fleet = self._node.topics.fleet
         try:
-            fleet.replace_tasks(tasks_from_messages(message.tasks), plain_frame(message.header.frame_id))
+            self._fleet.replace_tasks(
+                tasks_from_messages(message.tasks), plain_frame(message.header.frame_id)
+            )
         except InvalidInput as error:
-            fleet.refuse_tasks(error)
+            self._fleet.refuse_tasks(error)
 
     async def _on_call(self, request: Any, response: Any) -> Any:
         response.plan = await self._plan(request, lambda _: None)
@@ -73,13 +88,13 @@ class TypedInterfaces:
     async def _on_goal(self, goal: Any) -> Any:
         key = bytes(goal.goal_id.uuid)
 
-        def watch(job: Job) -> None:
-            def report(progress: Progress) -> None:
-                elapsed = time.monotonic() - job.arrived_at
+        def watch(ticket: Ticket) -> None:
+            def report(progress: BetterPlan) -> None:
+                elapsed = time.monotonic() - ticket.arrived_at
                 goal.publish_feedback(PlanAnytime.Feedback(**progress._asdict(), planning_time=elapsed))
 
-            job.on_progress = report
-            self._goals[key] = job
+            ticket.on_progress = report
+            self._goals[key] = ticket
 
         plan = await self._plan(goal.request, watch)
         self._goals.pop(key, None)
@@ -92,26 +107,26 @@ class TypedInterfaces:
         return PlanAnytime.Result(plan=plan)
 
     def _on_cancel(self, goal: Any) -> CancelResponse:
-        if job := self._goals.get(bytes(goal.goal_id.uuid)):
-            self._node.pool.cancel(job)
+        if ticket := self._goals.get(bytes(goal.goal_id.uuid)):
+            self._pool.cancel(ticket)
         return CancelResponse.ACCEPT
 
-    async def _plan(self, message: Any, on_job: Callable[[Job], None]) -> FleetPlan:
+    async def _plan(self, message: Any, on_ticket: Callable[[Ticket], None]) -> FleetPlan:
         arrived_at = time.monotonic()
         node = self._node
-        reply: Reply[Outcome] = Reply(node)
+        reply: Reply[PlanOutcome] = Reply(node)
         try:
-            request = request_from_message(message, node.parameters[PlannerSettings])
+            request = request_from_message(message, self._parameters[PlannerSettings])
         except InvalidInput as error:
-            reply.give(Outcome.invalid(error))
+            reply.give(PlanOutcome.invalid(error))
         else:
-            job = Job(request, reply.give, arrived_at=arrived_at)
-            on_job(job)
-            node.pool.submit(job)
-        outcome = node.record(await reply.get())
+            ticket = Ticket(request, reply.give, arrived_at=arrived_at)
+            on_ticket(ticket)
+            self._pool.submit(ticket)
+        outcome = self._record(await reply.get())
         return self._message(outcome, node.get_clock().now().to_msg(), arrived_at)
 
-    def _message(self, outcome: Outcome, stamp: Time, began_at: float) -> FleetPlan:
+    def _message(self, outcome: PlanOutcome, stamp: Time, began_at: float) -> FleetPlan:
         message = outcome_to_message(outcome, next(self._plan_ids), stamp)
         message.planning_time = time.monotonic() - began_at
         return message

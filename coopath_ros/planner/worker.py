@@ -1,6 +1,6 @@
 """The process that plans, so that the node stays responsive. It keeps the lattice and distance tables warm.
 
-It answers each command but Cancel with Prepared or an Outcome, and ends when the node does.
+It answers each command but Cancel with Prepared or an PlanOutcome, and ends when the node does.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ import numpy as np
 from coopath_core import InvalidInput, Plan
 from coopath_core.floor import OccupancyMap, Pose, RobotTask
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
-from coopath_ros.common.outcome import Outcome, Progress, Request
+from coopath_ros.planner.outcome import BetterPlan, PlanOutcome, Request
 
 _PR_SET_PDEATHSIG = 1
 
@@ -88,7 +88,7 @@ class _Worker:
             self._planner.prepare(self._map, self._settings)
         return Prepared()
 
-    def _solve(self, command: Solve) -> Outcome:
+    def _solve(self, command: Solve) -> PlanOutcome:
         request = command.request
         try:
             plan = self._planner.plan(
@@ -102,11 +102,11 @@ class _Worker:
                 warm_start=request.warm_start,
             )
         except InvalidInput as error:
-            return Outcome.invalid(error)
-        return Outcome(plan.status.name, plan)
+            return PlanOutcome.invalid(error)
+        return PlanOutcome(plan.status.name, plan)
 
     def _report(self, plan: Plan) -> None:
-        self._connection.send(Progress(plan.cost or 0, plan.lower_bound))
+        self._connection.send(BetterPlan(plan.cost or 0, plan.lower_bound))
 
 
 def main() -> None:

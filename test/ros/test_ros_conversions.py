@@ -15,8 +15,8 @@ from coopath_core.floor import OccupancyMap, Pose
 from coopath_msgs.msg import Fault, FleetPlan
 from coopath_ros.common.conversions import map_from_message, map_to_message, pack_path, pose_from_message
 from coopath_ros.common.markers import robot_markers
-from coopath_ros.common.outcome import STATUSES
-from coopath_ros.planner.settings import robot_names
+from coopath_ros.common.names import robot_names
+from coopath_ros.planner.outcome import STATUSES
 
 coordinates = st.floats(-1e4, 1e4)
 

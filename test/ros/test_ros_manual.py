@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter
 
 from coopath_msgs import msg
 from coopath_msgs.srv import PlanPaths
-from coopath_ros.common.outcome import STATUSES
+from coopath_ros.planner.outcome import STATUSES
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILT_IN_PARAMETERS = {"use_sim_time", "start_type_description_service"}

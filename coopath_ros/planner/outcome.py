@@ -54,7 +54,7 @@ class Request:
             raise InvalidInput.from_faults(faults)
 
 
-class Progress(NamedTuple):
+class BetterPlan(NamedTuple):
     """A better plan has been found."""
 
     cost: int
@@ -62,7 +62,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PlanOutcome:
     """`status` is one of STATUSES, which say more than the plan's own status can."""
 
     status: str
@@ -70,11 +70,11 @@ class Outcome:
     frame_id: str = ""
 
     @classmethod
-    def without_plan(cls, status: str, reason: str, faults: tuple[Fault, ...] = ()) -> Outcome:
+    def without_plan(cls, status: str, reason: str, faults: tuple[Fault, ...] = ()) -> PlanOutcome:
         return cls(status, FleetPlan(status=Status.GAVE_UP, reason=reason, faults=faults))
 
     @classmethod
-    def invalid(cls, error: InvalidInput) -> Outcome:
+    def invalid(cls, error: InvalidInput) -> PlanOutcome:
         return cls.without_plan("INVALID_INPUT", str(error), error.faults)
 
     @property
