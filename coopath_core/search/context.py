@@ -12,6 +12,8 @@ from coopath_core.search.distances.cache import TABLES, graph_for
 from coopath_core.search.distances.resumable import ResumableDistances
 from coopath_core.search.graph import Path
 
+UNLIMITED = 1 << 30  # as a cost or a number of steps
+
 # How many entries of a full table cost as much as one cell of a resumable search.
 _RESUMABLE_SLOWDOWN = 200
 _TRIP_MARGIN = 12

@@ -88,10 +88,13 @@ class Graph:
             reach |= (cells & passable) << offset | cells >> offset & passable
         return reach
 
-    def cells_beside(self, source: int, target: int) -> tuple[int, int]:
-        """The other two corners of the square that a diagonal move crosses."""
+    def crossing_moves(self, source: int, target: int) -> tuple[tuple[int, int], ...]:
+        """The (from, to) moves that would cross this one: both ways along a diagonal's other diagonal."""
+        if self.move_by_offset[target - source][1] < 2:
+            return ()
         across = target % self.stride - source % self.stride
-        return source + across, target - across
+        left, right = source + across, target - across
+        return (left, right), (right, left)
 
     def edges_closed_by(self, source: int, target: int) -> Iterator[tuple[int, int]]:
         """The (axis, bit) of each open edge that nobody else may use while this move is made."""

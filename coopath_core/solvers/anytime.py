@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from coopath_core.search.configurations.lacam import ConfigurationSearch
 from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
+from coopath_core.search.single.planner import path_planner
 from coopath_core.solvers.improvement import Improvement
 from coopath_core.solvers.incumbent import Incumbent, Unsolvable
 from coopath_core.solvers.options import SearchOptions
-from coopath_core.solvers.priorities import PriorityPlanning, path_planner
+from coopath_core.solvers.priorities import PriorityPlanning
 from coopath_core.solvers.prover import Prover
 
 _ROUND_WORK = 2000

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle, repeat
 
 from coopath_core.search.configurations.lacam import ConfigurationSearch
-from coopath_core.search.context import SearchContext
+from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.joint.astar import JointSearch, JointVariant
 from coopath_core.search.joint.conflict_search import ConflictSearch
-from coopath_core.search.single.bit_search import UNLIMITED, fewest_conflicts_path
+from coopath_core.search.single.fewest_conflicts import fewest_conflicts_path
 from coopath_core.search.single.mdd import Constraints
 from coopath_core.search.tables.avoidance import AvoidanceTable
 from coopath_core.search.tables.reservations import Reservations

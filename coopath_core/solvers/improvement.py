@@ -13,11 +13,10 @@ from functools import partial
 
 from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Path
-from coopath_core.search.single.bit_search import BitPlanner
+from coopath_core.search.single.planner import PathPlanner
 from coopath_core.search.tables.owners import Owners
 from coopath_core.solvers.incumbent import Incumbent
 from coopath_core.solvers.neighbourhoods import Neighbourhoods
-from coopath_core.solvers.priorities import PathPlanner
 
 _BATCH = 16  # trials between updates of the odds
 _MEMORY = 0.98
@@ -49,7 +48,7 @@ class Improvement:
         self._owners.replace(enumerate(paths))
         around = Neighbourhoods(context, paths, self._owners)
         self._kinds = [_Kind(around.blockers, size) for size in (1, 2, 4, 7)] + [_Kind(around.bystanders, 4)]
-        if isinstance(planner, BitPlanner):
+        if planner.is_exact:
             self._kinds += [_Kind(partial(around.culprits, planner), size) for size in (2, 4)]
 
     def run(self, work: int) -> None:

@@ -12,9 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from coopath_core.search.context import SearchContext
+from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import Path
-from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.search.tables.avoidance import AvoidanceTable
 from coopath_core.search.tables.reservations import Reservations
 from coopath_core.solvers.group_planner import GroupPlanner

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import ORDER_MASK, Path, members
-from coopath_core.search.single.bit_search import BitPlanner
+from coopath_core.search.single.planner import PathPlanner
 from coopath_core.search.tables.owners import Owners
 
 _MIDWAY_CHANCE = 0.5
@@ -29,7 +29,7 @@ class Neighbourhoods:
             self._add_some(chosen, self._met_on_the_way(walker, step), size)
         return self._shuffled(chosen)
 
-    def culprits(self, planner: BitPlanner, robot: int, size: int) -> list[int]:
+    def culprits(self, planner: PathPlanner, robot: int, size: int) -> list[int]:
         """Robots whose removal is certain to let this one arrive sooner, and some that hold them up."""
         context, owners, path = self._context, self._owners, self._paths[robot]
         arrival = context.rng.randrange(context.trips[robot], len(path) - 1)

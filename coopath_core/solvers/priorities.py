@@ -3,25 +3,15 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from coopath_core.search.context import SearchContext
 from coopath_core.search.graph import Graph, Path
-from coopath_core.search.single.bit_search import BitPlanner, fewest_conflicts_path
-from coopath_core.search.single.timeline import TimelinePlanner
+from coopath_core.search.single.planner import path_planner
 from coopath_core.search.tables.owners import Owners
 
-PathPlanner = BitPlanner | TimelinePlanner
-
-# Beyond this many cells, touching the whole map at every step costs more than it saves.
-LARGEST_BIT_PARALLEL_MAP = 16_000
 _PACKED_SHARE = 0.02  # of the robots, walled in by others at the start
 _LEAST_HOLD = 20
-
-
-def path_planner(context: SearchContext, paths: Iterable[Path] = ()) -> PathPlanner:
-    kind = BitPlanner if context.graph.size <= LARGEST_BIT_PARALLEL_MAP else TimelinePlanner
-    return kind(context, paths)
 
 
 class PriorityPlanning:
@@ -96,12 +86,7 @@ class PriorityPlanning:
         # Displacing the robot that has just displaced this one would go round in circles.
         rival = self._paths[self._displaced_by.get(robot, robot)]
         for untouchable in ([rival] if rival else [], []):
-            illegal = path_planner(self._context, untouchable)
-            illegal.toggle_holds(self._held, self._hold_steps)
-            if isinstance(self.planner, BitPlanner) and isinstance(illegal, BitPlanner):
-                path = fewest_conflicts_path(self._context, robot, self.planner, illegal)
-            else:
-                path = illegal.find_path(robot)
+            path = self.planner.least_disruptive_path(robot, untouchable, self._held, self._hold_steps)
             if path is not None:
                 return path
         # The search on large maps gave up. Without the holds, a plain walk gets there.

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from coopath_core.search.budget import OutOfMemory
-from coopath_core.search.context import SearchContext
+from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import Path
-from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.solvers.incumbent import Incumbent
 from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions

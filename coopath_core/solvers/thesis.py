@@ -6,12 +6,11 @@ from itertools import count
 
 from coopath_core.problem import Status
 from coopath_core.search.budget import Stopped
-from coopath_core.search.context import SearchContext
-from coopath_core.search.single.bit_search import UNLIMITED
+from coopath_core.search.context import UNLIMITED, SearchContext
+from coopath_core.search.single.planner import path_planner
 from coopath_core.solvers.incumbent import Incumbent
 from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions
-from coopath_core.solvers.priorities import path_planner
 
 
 def optimal(context: SearchContext, incumbent: Incumbent, options: SearchOptions) -> None:

@@ -125,12 +125,9 @@ class Pibt:
             if self._context.following:
                 break
             ahead = onward
-        if graph.diagonal and graph.move_by_offset[target - source][1] >= 2:
-            left, right = graph.cells_beside(source, target)
-            return any(
-                a in standing and following[standing[a]] == b for a, b in ((left, right), (right, left))
-            )
-        return False
+        return graph.diagonal and any(
+            a in standing and following[standing[a]] == b for a, b in graph.crossing_moves(source, target)
+        )
 
     def _swap_partner(self, robot: int, here: int, wanted: int) -> int | None:
         """The robot that must change places with this one, if there is a junction behind to do it at."""

@@ -30,8 +30,8 @@ def without_following(context: SearchContext, states: Sequence[tuple[int, ...]])
             for robot in reversed(train):
                 path, source, target = paths[robot], before[robot], after[robot]
                 arrival = max(len(path), vacated_at.get(target, 0) + 1)
-                if graph.move_by_offset[target - source][1] >= 2:
-                    square = min(source, target, *graph.cells_beside(source, target))
+                if graph.diagonal and (crossing := graph.crossing_moves(source, target)):
+                    square = min(source, target, *crossing[0])
                     arrival = crossed_at[square] = max(arrival, crossed_at.get(square, 0) + 1)
                 path += [source] * (arrival - len(path))
                 path.append(target)

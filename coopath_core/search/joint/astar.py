@@ -12,9 +12,8 @@ from heapq import heappop, heappush
 from itertools import islice
 from typing import Any, NamedTuple
 
-from coopath_core.search.context import SearchContext, trimmed
+from coopath_core.search.context import UNLIMITED, SearchContext, trimmed
 from coopath_core.search.graph import Path
-from coopath_core.search.single.bit_search import UNLIMITED
 from coopath_core.search.tables.reservations import Reservations
 
 _PARTIAL_EXPANSION = ((0, 1), (1, 4), (4, 10))  # the best move, the next three, the remaining five
@@ -174,8 +173,7 @@ class JointSearch:
         else:
             moves = [(neighbour, source) for neighbour in graph.neighbours(source)]
         if axis >= 2:
-            left, right = graph.cells_beside(source, target)
-            moves += [(left, right), (right, left)]
+            moves += graph.crossing_moves(source, target)
         return [(turn + 1 + unmoved.index(origin), to) for origin, to in moves if origin in unmoved]
 
     def _options_at(self, turn: int, here: int) -> list[_Option]:

@@ -13,10 +13,10 @@ from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from coopath_core.search.context import SearchContext
+from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.joint.coexistence import may_coexist
-from coopath_core.search.single.bit_search import UNLIMITED, arrival_range
+from coopath_core.search.single.fewest_conflicts import arrival_range
 from coopath_core.search.single.mdd import Constraints, Mdd
 from coopath_core.search.tables.avoidance import AvoidanceTable
 

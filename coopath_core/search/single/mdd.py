@@ -7,7 +7,7 @@ from operator import and_
 
 from coopath_core.search.context import SearchContext, trimmed
 from coopath_core.search.graph import CellSet, Edges, Path
-from coopath_core.search.single.bit_search import predecessors
+from coopath_core.search.single.fewest_conflicts import predecessors, ways_back
 from coopath_core.search.tables.reservations import Reservations
 
 # The cells at one step, by the cost spent in getting there. Under sum of costs that is the step
@@ -87,10 +87,7 @@ class Mdd:
         return sum(map(int.bit_count, self.cells))
 
     def best_path(self, avoid: Reservations) -> Path:
-        """The path in the MDD that breaks `avoid` in the fewest steps.
-
-        Stack k holds the layers for at most k conflicts, as in `fewest_conflicts_path`.
-        """
+        """The path in the MDD that breaks `avoid` in the fewest steps; see `fewest_conflicts`."""
         context, horizon = self._context, len(self._layers) - 1
         last = horizon
         if self._may_step_aside:
@@ -126,10 +123,7 @@ class Mdd:
         spent = min(spent for spent, cells in stacks[level][-1].items() if cells & self._goal_bit)
         path = [cell]
         for step in range(len(steps) - 1, 0, -1):
-            _, legal_edges, clean_room, clean_edges = steps[step]
-            ways = [(level, clean_edges)] if clean_room >> cell & 1 else []
-            if level:
-                ways.append((level - 1, legal_edges))
+            ways = ways_back(cell, level, *steps[step][1:])
             for level, edges in ways:
                 layer = stacks[level][step - 1]
                 if cell == goal and self._waits_free(spent) and layer.get(spent, 0) & self._goal_bit:

@@ -11,9 +11,8 @@ from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any
 
-from coopath_core.search.context import SearchContext
-from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, Path
-from coopath_core.search.single.bit_search import UNLIMITED
+from coopath_core.search.context import UNLIMITED, SearchContext
+from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Path
 from coopath_core.search.tables.owners import space_time_keys
 
 # The search goes back this many steps to save one step of delay. Proving that no earlier arrival
@@ -28,7 +27,9 @@ _Node = tuple[int, int, Any]  # cell, step of arrival, parent
 
 
 class TimelinePlanner:
-    """The counterpart of `BitPlanner`. Its paths arrive early, but not always soonest."""
+    """A `PathPlanner` whose paths arrive early, but not always soonest."""
+
+    is_exact = False
 
     def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
         self.context = context
@@ -105,6 +106,18 @@ class TimelinePlanner:
             context.budget.require_memory(len(arrivals) * _NODE_BYTES)
         return None
 
+    def least_disruptive_path(
+        self, robot: int, untouchable: Iterable[Path], held: Iterable[int], hold_steps: int
+    ) -> Path | None:
+        """It takes no account of the paths that it may cross."""
+        illegal = TimelinePlanner(self.context, untouchable)
+        illegal.toggle_holds(held, hold_steps)
+        return illegal.find_path(robot)
+
+    def lone_obstacles(self, robot: int, path: Path, arrival: int) -> list[tuple[int, CellSet]]:
+        """None are known: finding them takes a search of the whole map."""
+        return []
+
     def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> tuple[_Node, int]:
         """Step closer to the goal for as long as that needs no waiting: the last node, and the steps made."""
         graph, taken, distance = self.context.graph, self._taken, self.context.distances[robot]
@@ -160,10 +173,9 @@ class TimelinePlanner:
         base = step * graph.size
         if came_from.get(base + source) == target:
             return True
-        if graph.move_by_offset[target - source][1] < 2:
-            return False
-        left, right = graph.cells_beside(source, target)
-        return came_from.get(base + left) == right or came_from.get(base + right) == left
+        return graph.diagonal and any(
+            came_from.get(base + end) == origin for origin, end in graph.crossing_moves(source, target)
+        )
 
     def _widen(self, cells: Iterable[int]) -> None:
         occupied, taken = self._occupied, self._taken

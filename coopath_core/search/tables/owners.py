@@ -63,11 +63,9 @@ class Owners:
                 found += [at(target, step - 1), at(source, step)]
             elif (oncoming := at(source, step)) is not None and at(target, step - 1) == oncoming:
                 found.append(oncoming)
-            if graph.diagonal and graph.move_by_offset[target - source][1] >= 2:
-                left, right = graph.cells_beside(source, target)
-                found += [
-                    at(a, step) for a, b in ((left, right), (right, left)) if at(a, step) == at(b, step - 1)
-                ]
+            if graph.diagonal:
+                crossing = graph.crossing_moves(source, target)
+                found += [at(a, step) for a, b in crossing if at(a, step) == at(b, step - 1)]
         return [robot for robot in found if robot is not None]
 
     def visitors(self, cell: int, first_step: int) -> list[int]:
