@@ -10,10 +10,10 @@ import pytest
 from floor_scenes import assert_sound, carve, cluttered, hall, huddle, plan_first, task, two_rooms
 from scipy import ndimage
 
-from coopath_core import SOLVERS, ErrorCode, InvalidInput, Status
+from coopath_core import SOLVERS, ErrorCode, Instance, InvalidInput, Rules, Status
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.formats import read_map_server
-from coopath_core.pipeline import FleetPlanner, PlannerSettings
+from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings
 from coopath_core.pipeline import planner as planner_module
 
 CROSSING = [task("a", (1.03, 1.01, 0.3), (6.9, 3.02, -1.0)), task("b", (7.01, 1.0), (1.2, 2.9))]
@@ -182,6 +182,29 @@ def test_plan_that_fails_its_check_is_withheld(monkeypatch):
     assert not plan.has_paths
     assert [fault.code for fault in plan.faults] == [ErrorCode.PLAN_FAILED_CHECK]
     assert "of an obstacle" in plan.reason
+
+
+def test_lattice_plan_that_breaks_the_rules_is_withheld(monkeypatch):
+    """One robot follows another closely along a row: safe on the clock, so only the validator objects."""
+    solve = planner_module.solve
+
+    def with_following(instance, *arguments, **options):
+        lax = Instance(instance.grid, instance.starts, instance.goals, Rules(following=True))
+        return solve(lax, *arguments, **options)
+
+    monkeypatch.setattr(planner_module, "solve", with_following)
+    corridor = carve(6, 1, (0.1, 0.2, 5.9, 0.8))
+    nodes = FleetPlanner().prepare(corridor).drivable_nodes().tolist()
+    plan = plan_first(corridor, [task("a", nodes[0], nodes[5]), task("b", nodes[1], nodes[6])])
+    assert [fault.code for fault in plan.faults] == [ErrorCode.PLAN_FAILED_CHECK]
+    assert "follow one another" in plan.reason
+
+
+def test_distance_and_arrival_are_those_of_the_poses():
+    poses = np.array([[(0, 0, 0), (3, 4, 0), (3, 4, 0), (3, 5, 0), (3, 5, 1)], [(9, 9, 0)] * 5], float)
+    plan = FleetPlan(status=Status.SOLVED, cost=3, poses=poses, step_duration=2.0)
+    assert (plan.distance.tolist(), plan.arrival.tolist()) == ([6, 0], [6, 0])
+    assert np.isnan(plan.least_distance).tolist() == [True, True]
 
 
 def test_random_tasks_are_apart_repeatable_and_bounded_by_the_floor():
