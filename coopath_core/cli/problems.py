@@ -9,8 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from coopath_core.cli.options import add_settings_arguments, count, flag, given_settings
-from coopath_core.floor import OccupancyMap, RobotTask
-from coopath_core.formats import read_map_server, read_movingai_map, read_movingai_scenario, read_tasks
+from coopath_core.floor import OccupancyMap, RobotTask, SiteRules
+from coopath_core.formats import (
+    read_map_server,
+    read_movingai_map,
+    read_movingai_scenario,
+    read_site,
+    read_tasks,
+)
 from coopath_core.formats.files import file_error
 from coopath_core.pipeline import PlannerSettings
 from coopath_core.problem import Instance, InvalidInput, Rules
@@ -18,6 +24,7 @@ from coopath_core.problem import Instance, InvalidInput, Rules
 RULES = tuple(rule.name for rule in fields(Rules))
 SEARCH = ("solver", "deadline", "max_group_size", "seed", "memory_limit_mb")
 METRIC = tuple(declared.name for declared in fields(PlannerSettings) if declared.name not in RULES + SEARCH)
+SITE_FILES = ("keepout", "speed_mask", "lanes")
 
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")
 
@@ -27,6 +34,7 @@ class MetricProblem:
     map: OccupancyMap
     tasks: list[RobotTask]
     settings: PlannerSettings
+    site: SiteRules
 
 
 @dataclass(frozen=True)
@@ -43,14 +51,29 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument_group("rules", "On a .map grid, --following is on by default."), RULES
     )
     add_settings_arguments(parser.add_argument_group("metric maps"), METRIC)
+    add_site_arguments(parser)
+
+
+def add_site_arguments(parser: argparse.ArgumentParser) -> None:
+    site = parser.add_argument_group("site rules", "Nav2's own files, for a metric map.")
+    site.add_argument(
+        "--keepout", metavar="MASK.yaml", help="no robot's centre enters this mask's black cells"
+    )
+    site.add_argument(
+        "--speed-mask", metavar="MASK.yaml", help="a cell of v takes v percent off the top speed"
+    )
+    site.add_argument("--lanes", metavar="FILE.geojson", help="a route graph: one-way lanes and speed limits")
+
+
+def site_from(arguments: argparse.Namespace) -> SiteRules:
+    return read_site(arguments.keepout, arguments.speed_mask, arguments.lanes)
 
 
 def read_problem(
     arguments: argparse.Namespace, saved_settings: Mapping[str, Any] | None = None
 ) -> MetricProblem | GridProblem:
     """Flags take precedence over `saved_settings`, and those over the defaults."""
-    given = given_settings(arguments)
-    chosen = {**(saved_settings or {}), **given}
+    chosen = {**(saved_settings or {}), **given_settings(arguments)}
     map_suffix, tasks_suffix = Path(arguments.map).suffix.lower(), Path(arguments.tasks).suffix.lower()
     if map_suffix in _IMAGE_SUFFIXES:
         raise file_error(
@@ -61,7 +84,7 @@ def read_problem(
     if map_suffix == ".map" or (tasks_suffix == ".scen" and map_suffix not in (".yaml", ".yml")):
         if tasks_suffix in (".yaml", ".yml"):
             raise file_error(arguments.tasks, "is a task file in metres, but a .map grid needs a .scen file")
-        if unused := [flag(name) for name in METRIC if name in given]:
+        if unused := [flag(name) for name in METRIC + SITE_FILES if getattr(arguments, name) is not None]:
             raise InvalidInput(f"{', '.join(unused)}: only for metric maps, and {arguments.map} is a grid")
         settings = PlannerSettings(**{**asdict(Rules()), **chosen})
         grid = read_movingai_map(arguments.map)
@@ -74,4 +97,4 @@ def read_problem(
     occupancy_map, tasks = read_map_server(arguments.map), read_tasks(arguments.tasks)
     if arguments.robots is not None and arguments.robots > len(tasks):
         raise file_error(arguments.tasks, f"has {len(tasks)} robots, not the {arguments.robots} asked for")
-    return MetricProblem(occupancy_map, tasks[: arguments.robots], settings)
+    return MetricProblem(occupancy_map, tasks[: arguments.robots], settings, site_from(arguments))

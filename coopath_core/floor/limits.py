@@ -10,6 +10,7 @@ MAX_LATTICE_NODES = 4_000_000
 MAX_GAP_PIXELS = 500
 MAX_ROBOTS = 10_000
 MAX_NAME_LENGTH = 256
+MAX_LANE_PIECES = 100_000
 # Metres from the frame's origin. UTM coordinates fit, and doubles still resolve far below a micrometre.
 MAX_COORDINATE = 1e8
 

@@ -82,9 +82,9 @@ def _documents(path: FilePath, text: str) -> list[Located]:
     return open_lists[0]
 
 
-def read_json(path: FilePath) -> Entry:
+def read_json(path: FilePath, max_bytes: int = MAX_JSON_BYTES) -> Entry:
     """Comments and a comma after the last item are allowed."""
-    text = read_text(path, MAX_JSON_BYTES)
+    text = read_text(path, max_bytes)
     if not text.strip():
         raise file_error(path, "is empty")
     if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:

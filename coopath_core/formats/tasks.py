@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import yaml
 
-from coopath_core.floor.legs.ends import name_faults
 from coopath_core.floor.limits import MAX_ROBOTS
-from coopath_core.floor.tasks import Pose, RobotTask
+from coopath_core.floor.tasks import OWN_FIELDS, Pose, RobotTask, name_faults, own_field_problem
 from coopath_core.formats.entries import FORMAT, Entry
 from coopath_core.formats.files import FilePath, atomic_output
 from coopath_core.formats.syntax import read_yaml
@@ -25,8 +24,9 @@ def read_tasks(path: FilePath) -> list[RobotTask]:
             name,
             _pose(robot["start"]),
             None if "goal" not in robot or robot["goal"].is_empty else _pose(robot["goal"]),
+            **{field: _own_value(field, robot[field]) for field in OWN_FIELDS if field in robot},
         )
-        for name, robot in named_robots(keys["robots"], ("start",), ("goal",))
+        for name, robot in named_robots(keys["robots"], ("start",), ("goal", *OWN_FIELDS))
     ]
 
 
@@ -39,6 +39,7 @@ def write_tasks(path: FilePath, tasks: Sequence[RobotTask]) -> None:
             for end, pose in (("start", task.start), ("goal", task.goal))
             if pose is not None
         }
+        | {field: float(getattr(task, field)) for field in OWN_FIELDS if getattr(task, field)}
         for task in tasks
     ]
     with atomic_output(path) as file:
@@ -69,6 +70,13 @@ def named_robots(
             raise entry.error(f"robot number {seen[name]} is called {name!r} too", ErrorCode.DUPLICATE_NAME)
         robot.label = f"robot {name!r}"
         yield name, robot.fields(("name", *required), optional, ignore_others=ignore_others)
+
+
+def _own_value(field: str, entry: Entry) -> float:
+    value = 0.0 if entry.is_empty else entry.number()
+    if problem := own_field_problem(field, value):
+        raise entry.error(problem, ErrorCode.INVALID_VALUE)
+    return value
 
 
 def _pose(entry: Entry) -> Pose:

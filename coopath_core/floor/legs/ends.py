@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from numbers import Real
 
@@ -13,7 +12,7 @@ from scipy.spatial import cKDTree
 from coopath_core.floor.lattice.graph import Lattice
 from coopath_core.floor.limits import MAX_NAME_LENGTH, check_fleet_size
 from coopath_core.floor.map.space import at
-from coopath_core.floor.tasks import RobotTask
+from coopath_core.floor.tasks import RobotTask, name_faults
 from coopath_core.geometry.arrays import Floats, Mask
 from coopath_core.geometry.points import Points
 from coopath_core.problem.errors import ErrorCode, Fault, InvalidInput
@@ -21,24 +20,6 @@ from coopath_core.problem.errors import ErrorCode, Fault, InvalidInput
 _LIKELY_PIXELS = 16
 _MOST_PIXELS = 2000
 _SNAP_SAMPLES = 32
-
-
-def name_faults(names: Sequence[object]) -> list[Fault]:
-    faults = [
-        Fault(
-            ErrorCode.INVALID_NAME,
-            f"robot number {number} needs a name of 1 to {MAX_NAME_LENGTH} characters, not {name!r:.40}",
-            name[:MAX_NAME_LENGTH] if isinstance(name, str) else None,
-        )
-        for number, name in enumerate(names, 1)
-        if not (isinstance(name, str) and name.strip() and len(name) <= MAX_NAME_LENGTH)
-    ]
-    counts = Counter(name for name in names if isinstance(name, str) and name.strip())
-    return faults + [
-        Fault(ErrorCode.DUPLICATE_NAME, f"{count} robots are called {name!r}", name)
-        for name, count in counts.items()
-        if count > 1
-    ]
 
 
 def _as_row(pose: Sequence[object]) -> tuple[float, float, float] | None:

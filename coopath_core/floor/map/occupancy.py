@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from coopath_core.floor.limits import MAX_COORDINATE, check_map_size
 from coopath_core.floor.tasks import Pose
 from coopath_core.geometry.arrays import Floats, Mask
+from coopath_core.geometry.points import PixelFrame
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 
 FREE = 0
@@ -39,6 +40,7 @@ class OccupancyMap:
         self.yaw = self.origin.yaw or 0.0
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         self._axes = np.array([[cos, sin], [-sin, cos]])
+        self.frame = PixelFrame(complex(self.origin.x, self.origin.y), self.resolution * complex(cos, sin))
 
     @property
     def width(self) -> int:

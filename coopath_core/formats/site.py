@@ -1,0 +1,19 @@
+"""A site's rules from Nav2's files."""
+
+from __future__ import annotations
+
+from coopath_core.floor.map.site import SiteRules
+from coopath_core.formats.files import FilePath
+from coopath_core.formats.map_server import read_map_server
+from coopath_core.formats.route_graph import read_route_graph
+
+
+def read_site(
+    keepout: FilePath | None = None, speed_mask: FilePath | None = None, lanes: FilePath | None = None
+) -> SiteRules:
+    """Masks are map_server `.yaml` files, and lanes a route graph. Raises InvalidInput, naming the place."""
+    return SiteRules(
+        None if keepout is None else read_map_server(keepout),
+        None if speed_mask is None else read_map_server(speed_mask),
+        None if lanes is None else read_route_graph(lanes),
+    )
