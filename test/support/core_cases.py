@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 import random
 
 from coopath_core import Grid, Instance, Rules, find_violation, plan_cost
@@ -72,28 +73,43 @@ def steps_from(grid, rules, origin):
 
 
 def moves_collide(rules, a0, a1, b0, b1):
-    same_midpoint = all(a0[axis] + a1[axis] == b0[axis] + b1[axis] for axis in (0, 1))
+    same_midpoint = a0[0] + a1[0] == b0[0] + b1[0] and a0[1] + a1[1] == b0[1] + b1[1]
     return a1 == b1 or same_midpoint or (not rules.following and (a1 == b0 or b1 == a0))
 
 
+def joint_moves(rules, cells, choices):
+    """Every way for the robots on `cells` to take one of their `choices` each without a collision."""
+    moves = [()]
+    for source, targets in zip(cells, choices):
+        moves = [
+            (*earlier, target)
+            for earlier in moves
+            for target in targets
+            if target not in earlier
+            and not any(moves_collide(rules, source, target, *move) for move in zip(cells, earlier))
+        ]
+    return moves
+
+
 def brute_force_cost(instance):
-    """Dijkstra over whole configurations. Under sum of costs a robot pays until it declares itself done."""
+    """A* over whole configurations. Under sum of costs a robot pays until it declares itself done."""
     grid, rules, goals = instance.grid, instance.rules, instance.goals
     robots = range(len(goals))
-    exits = {
-        (x, y): list(moves_from(grid, rules, (x, y)))
-        for y, x in itertools.product(range(grid.height), range(grid.width))
-    }
+    free = [cell for cell in itertools.product(range(grid.width), range(grid.height)) if grid.is_free(cell)]
+    exits = {cell: list(moves_from(grid, rules, cell)) for cell in free}
+    steps = {cell: steps_from(grid, rules, cell) for cell in free}
     queue, best = [], {}
 
     def reach(cost, cells, done):
-        if cost < best.get((cells, done), cost + 1):
+        if cost < best.get((cells, done), math.inf):
             best[cells, done] = cost
-            heapq.heappush(queue, (cost, cells, done))
+            left = sum(steps[cell].get(goal, math.inf) for cell, goal in zip(cells, goals))
+            if left < math.inf:
+                heapq.heappush(queue, (cost + left, cost, cells, done))
 
     reach(0, instance.starts, (False,) * len(goals))
     while queue:
-        cost, cells, done = heapq.heappop(queue)
+        _, cost, cells, done = heapq.heappop(queue)
         if cells == goals:
             return cost
         if cost > best[cells, done]:
@@ -101,11 +117,7 @@ def brute_force_cost(instance):
         for robot in robots:
             if rules.objective == "sum_of_costs" and cells[robot] == goals[robot]:
                 reach(cost, cells, (*done[:robot], True, *done[robot + 1 :]))
-        for after in itertools.product(*([cells[r]] if done[r] else exits[cells[r]] for r in robots)):
-            pairs = itertools.combinations(robots, 2)
-            if not any(moves_collide(rules, cells[a], after[a], cells[b], after[b]) for a, b in pairs):
-                resting = [cells[r] == after[r] == goals[r] for r in robots]
-                reach(
-                    cost + (done if rules.objective == "sum_of_costs" else resting).count(False), after, done
-                )
+        for after in joint_moves(rules, cells, [[cells[r]] if done[r] else exits[cells[r]] for r in robots]):
+            resting = [cells[r] == after[r] == goals[r] for r in robots]
+            reach(cost + (done if rules.objective == "sum_of_costs" else resting).count(False), after, done)
     return None
