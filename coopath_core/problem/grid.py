@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 
 Cell = tuple[int, int]
+Edge = tuple[Cell, Cell]
+_Pairs = Iterable[Sequence[Sequence[int]]]
 
 
 def as_cell(value: Any) -> Cell | None:
@@ -26,24 +28,45 @@ def as_cell(value: Any) -> Cell | None:
 
 
 class Grid:
-    """Free cells, indexed [y][x], and closed edges between adjacent cells. Immutable.
+    """Free cells, indexed [y][x], and exceptions to how they are joined. Immutable.
 
-    `closed_edges` holds pairs of (x, y) cells, diagonal pairs too; an edge is closed both ways.
+    Each exception is a pair of (x, y) cells.
+    closed_edges: adjacent cells, diagonal ones too, whose edge is closed both ways.
+    links: free cells, anywhere, joined by an edge of one step that crosses no other. Between
+        adjacent cells a link takes the place of the ordinary edge, even a closed one.
+    one_way: (from, to) cells, adjacent or linked, whose edge may not be driven the other way.
     """
 
-    def __init__(self, free: ArrayLike, closed_edges: Iterable[Sequence[Sequence[int]]] = ()) -> None:
+    def __init__(
+        self, free: ArrayLike, closed_edges: _Pairs = (), links: _Pairs = (), one_way: _Pairs = ()
+    ) -> None:
         self._free = _as_booleans(free)
         self._free.setflags(write=False)
-        self._closed_edges = frozenset(self._as_edge(edge) for edge in closed_edges)
+        self._closed_edges = frozenset(
+            map(_unordered, self._edges("closed edge", closed_edges, _adjacent, "adjacent cells"))
+        )
+        self._links = frozenset(map(_unordered, self._edges("link", links, self._linkable, "two free cells")))
+        self._one_way = frozenset(
+            self._edges("one-way edge", one_way, self._joined, "adjacent or linked cells")
+        )
 
     @property
     def free(self) -> NDArray[np.bool_]:
         return self._free
 
     @property
-    def closed_edges(self) -> frozenset[tuple[Cell, Cell]]:
+    def closed_edges(self) -> frozenset[Edge]:
         """Each closed edge once, the smaller cell first."""
         return self._closed_edges
+
+    @property
+    def links(self) -> frozenset[Edge]:
+        """Each link once, the smaller cell first."""
+        return self._links
+
+    @property
+    def one_way(self) -> frozenset[Edge]:
+        return self._one_way
 
     @property
     def width(self) -> int:
@@ -66,27 +89,49 @@ class Grid:
         return int.from_bytes(self._digest[:7], "little")
 
     def __repr__(self) -> str:
-        return f"<Grid {self.width}x{self.height}, {len(self._closed_edges)} closed edges>"
+        extras = (("links", self._links), ("one-way edges", self._one_way))
+        counts = "".join(f", {len(edges)} {kind}" for kind, edges in extras if edges)
+        return f"<Grid {self.width}x{self.height}, {len(self._closed_edges)} closed edges{counts}>"
 
     @cached_property
     def _digest(self) -> bytes:
-        layout = repr((self._free.shape, sorted(self._closed_edges))).encode()
+        layout = repr(
+            (self._free.shape, *map(sorted, (self._closed_edges, self._links, self._one_way)))
+        ).encode()
         return hashlib.sha256(layout + np.packbits(self._free).tobytes()).digest()
 
-    def _as_edge(self, edge: Any) -> tuple[Cell, Cell]:
-        try:
-            first, second = map(as_cell, edge)
-        except (TypeError, ValueError):
-            first = second = None
-        if first is None or second is None:
-            problem = "is not a pair of (x, y) cells"
-        elif not (self.contains(first) and self.contains(second)):
-            problem = f"leaves the {self.width}x{self.height} grid"
-        elif max(abs(first[0] - second[0]), abs(first[1] - second[1])) != 1:
-            problem = "does not join adjacent cells"
-        else:
-            return min(first, second), max(first, second)
-        raise InvalidInput(f"closed edge {edge!r} {problem}", ErrorCode.INVALID_MAP)
+    def _edges(self, kind: str, pairs: Any, fits: Callable[[Cell, Cell], bool], ends: str) -> Iterator[Edge]:
+        if not isinstance(pairs, Iterable):
+            raise InvalidInput(f"the {kind}s must be a sequence, not {pairs!r}", ErrorCode.INVALID_MAP)
+        for edge in pairs:
+            try:
+                first, second = map(as_cell, edge)
+            except (TypeError, ValueError):
+                first = second = None
+            if first is None or second is None:
+                problem = "is not a pair of (x, y) cells"
+            elif not (self.contains(first) and self.contains(second)):
+                problem = f"leaves the {self.width}x{self.height} grid"
+            elif not fits(first, second):
+                problem = f"does not join {ends}"
+            else:
+                yield first, second
+                continue
+            raise InvalidInput(f"{kind} {edge!r} {problem}", ErrorCode.INVALID_MAP)
+
+    def _linkable(self, first: Cell, second: Cell) -> bool:
+        return first != second and self.is_free(first) and self.is_free(second)
+
+    def _joined(self, first: Cell, second: Cell) -> bool:
+        return _adjacent(first, second) or _unordered((first, second)) in self._links
+
+
+def _adjacent(first: Cell, second: Cell) -> bool:
+    return max(abs(first[0] - second[0]), abs(first[1] - second[1])) == 1
+
+
+def _unordered(edge: Edge) -> Edge:
+    return min(edge), max(edge)
 
 
 def _as_booleans(free: ArrayLike) -> NDArray[np.bool_]:

@@ -95,3 +95,26 @@ def test_numpy_values_are_as_good_as_plain_ones():
     plan = solve(instance, deadline=np.float32(60), seed=np.int64(1))
     assert plan.paths == [[(0, 0), (1, 0), (2, 0)]]
     assert type(plan.paths[0][0][0]) is int
+
+
+@pytest.mark.parametrize(
+    ("edges", "message"),
+    [
+        ({"links": [((0, 0), (1, 0))]}, "link .* does not join two free cells"),
+        ({"links": [((0, 0), (0, 0))]}, "link .* does not join two free cells"),
+        ({"links": [((0, 0), (3, 0))]}, "link .* leaves the 3x1 grid"),
+        ({"links": 3}, "links must be a sequence"),
+        ({"one_way": [((0, 0), (2, 0))]}, "one-way edge .* does not join adjacent or linked cells"),
+        ({"one_way": [(0, 2)]}, "one-way edge .* is not a pair"),
+    ],
+)
+def test_bad_links_and_one_way_edges_are_named(edges, message):
+    with pytest.raises(InvalidInput, match=message):
+        Grid([[True, False, True]], **edges)
+
+
+def test_grids_differ_by_their_links_and_the_direction_of_one_way_edges():
+    free, edge = [[True, True]], ((0, 0), (1, 0))
+    assert Grid(free, links=[edge]) == Grid(free, links=[edge[::-1]])
+    kinds = [{}, {"closed_edges": [edge]}, {"links": [edge]}, {"one_way": [edge]}, {"one_way": [edge[::-1]]}]
+    assert len({Grid(free, **edges) for edges in kinds}) == len(kinds)

@@ -44,6 +44,18 @@ def random_instance(seed, rules, width, height, robots, obstacles=0.2, closed_ed
             return Instance(grid, rng.sample(cells, robots), rng.sample(cells, robots), rules)
 
 
+def irregular_instance(seed, rules, width, height, robots, links, one_way, obstacles=0.2):
+    """With links between any cells, and one-way edges. Goals may be out of reach."""
+    rng = random.Random(f"irregular {seed}")
+    plain = random_instance(seed, rules, width, height, robots, obstacles, 2, reachable=False)
+    free, closed = plain.grid.free, plain.grid.closed_edges
+    cells = [(x, y) for y in range(height) for x in range(width) if free[y, x]]
+    grid = Grid(free, closed, [rng.sample(cells, 2) for _ in range(links)])
+    edges = [(cell, to) for cell in cells for to in moves_from(grid, rules, cell) if to != cell]
+    grid = Grid(free, closed, grid.links, rng.sample(edges, min(one_way, len(edges))))
+    return Instance(grid, plain.starts, plain.goals, rules)
+
+
 def assert_valid(instance, plan):
     assert plan.has_paths, plan
     assert find_violation(instance, plan.paths) is None
@@ -53,13 +65,16 @@ def assert_valid(instance, plan):
 
 def moves_from(grid, rules, cell):
     x, y = cell
+    linked = sorted(b for link in grid.links for a, b in (link, link[::-1]) if a == cell)
+    targets = list(linked)
     for dx, dy in itertools.product((-1, 0, 1), repeat=2):
         target = (x + dx, y + dy)
-        if not grid.is_free(target) or tuple(sorted((cell, target))) in grid.closed_edges:
+        if not grid.is_free(target) or tuple(sorted((cell, target))) in grid.closed_edges or target in linked:
             continue
         clear = grid.is_free((x + dx, y)) and grid.is_free((x, y + dy))
         if not (dx and dy) or (rules.connectivity == 8 and (rules.corner_cutting or clear)):
-            yield target
+            targets.append(target)
+    return [target for target in targets if (target, cell) not in grid.one_way]
 
 
 def steps_from(grid, rules, origin):
@@ -72,12 +87,14 @@ def steps_from(grid, rules, origin):
     return steps
 
 
-def moves_collide(rules, a0, a1, b0, b1):
+def moves_collide(instance, a0, a1, b0, b1):
     same_midpoint = a0[0] + a1[0] == b0[0] + b1[0] and a0[1] + a1[1] == b0[1] + b1[1]
-    return a1 == b1 or same_midpoint or (not rules.following and (a1 == b0 or b1 == a0))
+    if same_midpoint and (a0, a1) != (b1, b0):
+        same_midpoint = instance.grid.links.isdisjoint([(a0, a1), (a1, a0), (b0, b1), (b1, b0)])
+    return a1 == b1 or same_midpoint or (not instance.rules.following and (a1 == b0 or b1 == a0))
 
 
-def joint_moves(rules, cells, choices):
+def joint_moves(instance, cells, choices):
     """Every way for the robots on `cells` to take one of their `choices` each without a collision."""
     moves = [()]
     for source, targets in zip(cells, choices):
@@ -86,7 +103,7 @@ def joint_moves(rules, cells, choices):
             for earlier in moves
             for target in targets
             if target not in earlier
-            and not any(moves_collide(rules, source, target, *move) for move in zip(cells, earlier))
+            and not any(moves_collide(instance, source, target, *move) for move in zip(cells, earlier))
         ]
     return moves
 
@@ -96,7 +113,7 @@ def brute_force_cost(instance):
     grid, rules, goals = instance.grid, instance.rules, instance.goals
     robots = range(len(goals))
     free = [cell for cell in itertools.product(range(grid.width), range(grid.height)) if grid.is_free(cell)]
-    exits = {cell: list(moves_from(grid, rules, cell)) for cell in free}
+    exits = {cell: moves_from(grid, rules, cell) for cell in free}
     steps = {cell: steps_from(grid, rules, cell) for cell in free}
     queue, best = [], {}
 
@@ -117,7 +134,9 @@ def brute_force_cost(instance):
         for robot in robots:
             if rules.objective == "sum_of_costs" and cells[robot] == goals[robot]:
                 reach(cost, cells, (*done[:robot], True, *done[robot + 1 :]))
-        for after in joint_moves(rules, cells, [[cells[r]] if done[r] else exits[cells[r]] for r in robots]):
+        for after in joint_moves(
+            instance, cells, [[cells[r]] if done[r] else exits[cells[r]] for r in robots]
+        ):
             resting = [cells[r] == after[r] == goals[r] for r in robots]
             reach(cost + (done if rules.objective == "sum_of_costs" else resting).count(False), after, done)
     return None

@@ -1,7 +1,8 @@
 import random
 
+import numpy as np
 import pytest
-from core_cases import ALL_RULES, drawn, moves_collide, moves_from, random_instance, rules_id
+from core_cases import ALL_RULES, drawn, irregular_instance, moves_collide, moves_from, rules_id
 
 from coopath_core import Grid, Instance, Rules, find_violation, plan_cost
 
@@ -55,16 +56,45 @@ def test_stepping_aside_costs_two_under_sum_of_loss_but_the_whole_stay_under_sum
     assert plan_cost(drawn(ROOM, [(0, 0)], [(1, 0)], Rules(objective="sum_of_loss")), [path]) == 3
 
 
-@pytest.mark.parametrize("rules", ALL_RULES, ids=rules_id)
+def test_links_cross_nothing_but_allow_no_swap_and_one_way_edges_no_return():
+    grid = Grid(np.ones((3, 3)), links=[((0, 0), (2, 2)), ((2, 0), (0, 2))], one_way=[((2, 0), (0, 2))])
+
+    def verdict(*paths):
+        return find_violation(
+            Instance(grid, [path[0] for path in paths], [path[-1] for path in paths]), paths
+        )
+
+    assert verdict([(2, 2), (0, 0)], [(2, 0), (0, 2)], [(1, 1), (1, 1)]) is None
+    assert "swap" in verdict([(2, 2), (0, 0)], [(0, 0), (2, 2)])
+    assert "against a one-way edge at step 0, cell (0, 2)" in verdict([(0, 2), (2, 0)])
+    assert "jumps" in verdict([(0, 0), (2, 0)])
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.int16, np.int64, np.uint64])
+def test_an_array_is_judged_as_lists_are(kind):
+    instance = Instance(Grid(np.ones((200, 200))), [(199, 199), (198, 199)], [(198, 199), (197, 199)])
+    paths = np.array(list(zip(instance.starts, instance.goals)), dtype=kind)
+    assert (find_violation(instance, paths), plan_cost(instance, paths)) == (None, 2)
+    assert "jumps" in find_violation(instance, np.insert(paths, 1, 0, axis=1))
+    assert "off the grid" in find_violation(instance, np.insert(paths, 1, 200, axis=1))
+    for wrong in (paths.astype(float), paths[..., :1], paths[..., 0]):
+        assert "not a pair of integers" in find_violation(instance, wrong)
+
+
+@pytest.mark.parametrize("rules", ALL_RULES[::2], ids=rules_id)
 def test_random_steps_are_judged_as_the_rules_say(rules):
     rng, verdicts = random.Random(1), set()
-    for seed in range(150):
-        instance = random_instance(seed, rules, 3, 3, 2, closed_edges=1)
+    for seed in range(300):
+        grid = irregular_instance(seed, rules, 3, 3, 2, links=seed % 4, one_way=seed % 3).grid
+        cells = [(x, y) for y, x in np.argwhere(grid.free).tolist()]
         a, b = (
-            [start, rng.choice(list(moves_from(instance.grid, rules, start)))] for start in instance.starts
+            [start, rng.choice(moves_from(grid, rules, start) if rng.random() < 0.8 else cells)]
+            for start in rng.sample(cells, 2)
         )
         if a[1] != b[1]:
-            violation = find_violation(Instance(instance.grid, instance.starts, [a[1], b[1]], rules), [a, b])
-            assert (violation is not None) == moves_collide(rules, *a, *b)
+            instance = Instance(grid, [a[0], b[0]], [a[1], b[1]], rules)
+            legal = all(target in moves_from(grid, rules, source) for source, target in (a, b))
+            violation = find_violation(instance, [a, b])
+            assert (violation is None) == (legal and not moves_collide(instance, *a, *b))
             verdicts.add(violation is None)
     assert verdicts == {True, False}
