@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from coopath_core.execution.dispatch.map_watch import MapWatch
 from coopath_core.execution.dispatch.replanning import PlanRequest, Replanner
 from coopath_core.execution.dispatch.robot import Robot
 from coopath_core.execution.dispatch.route import Move
 from coopath_core.execution.dispatch.settings import DispatchSettings
+from coopath_core.execution.dispatch.space.floor_watch import FloorWatch
 from coopath_core.execution.dispatch.status import RobotStatus
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.floor.limits import MAX_COORDINATE
@@ -44,10 +44,10 @@ class Dispatcher:
     ) -> None:
         # In the order in which the robots got their goals.
         self._robots: dict[str, Robot] = {}
-        self._replanner = Replanner(self._robots, settings or DispatchSettings())
+        self._floor = FloorWatch()
+        self._replanner = Replanner(self._robots, self._floor, settings or DispatchSettings())
         self._planner_settings = planner_settings or PlannerSettings()
         self._map: OccupancyMap | None = None
-        self._map_watch = MapWatch()
         for name in names:
             self.add_robot(name)
 
@@ -93,15 +93,15 @@ class Dispatcher:
     def set_map(self, occupancy_map: OccupancyMap) -> None:
         """A changed map cuts the stretches that it obstructs, and leads to a new plan."""
         self._map = occupancy_map
-        self._replanner.parking.set_floor(occupancy_map, self._planner_settings)
-        if not self._map_watch.update(occupancy_map, self._planner_settings):
+        radius = self._planner_settings.robot_radius
+        if not self._floor.update(occupancy_map, self._planner_settings, radius):
             return
         self._replanner.want_plan()
         self._retry_refused()
         for robot in self._robots.values():
             ahead = robot.stretch.space[1:]
             moves = pairwise([*ahead, *(move.point for move in robot.route)])
-            hit = next((i for i, move in enumerate(moves) if not self._map_watch.is_clear(*move)), None)
+            hit = next((i for i, move in enumerate(moves) if not self._floor.is_clear(*move, radius)), None)
             if hit is not None:
                 self._replanner.plan_is_broken()
                 if hit < len(ahead) - 1:
@@ -151,7 +151,9 @@ class Dispatcher:
 
     def request_plan(self, now: float) -> PlanRequest | None:
         """What to ask the planner, if it is time to. No stretch grows until the answer comes."""
-        return self._replanner.request(now, self._planner_settings.robot_gap)
+        return self._replanner.request(
+            now, self._planner_settings.robot_radius, self._planner_settings.robot_gap
+        )
 
     def take_plan(self, plan: FleetPlan, now: float) -> bool:
         """Returns whether the plan is now in force. If not, the old one stays, as far as it is safe."""
@@ -205,7 +207,7 @@ class Dispatcher:
                 return
             if not self._may_start(robot, move, now):
                 return
-            if not self._map_watch.is_clear(stretch.end, move.point):
+            if not self._floor.is_clear(stretch.end, move.point, self._planner_settings.robot_radius):
                 robot.drop_route()
                 self._replanner.plan_is_broken()
                 return

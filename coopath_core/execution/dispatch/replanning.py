@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopath_core.execution.dispatch.parking import Parking
 from coopath_core.execution.dispatch.robot import Robot, Trip
 from coopath_core.execution.dispatch.route import earliest_schedule, routes_from_plan
 from coopath_core.execution.dispatch.settings import DispatchSettings
+from coopath_core.execution.dispatch.space.floor_watch import FloorWatch
+from coopath_core.execution.dispatch.space.parking import Parking
 from coopath_core.execution.dispatch.targets import Purpose, Target, Targets
 from coopath_core.floor import Pose, RobotTask
 from coopath_core.geometry.arrays import Floats
@@ -64,11 +65,11 @@ class Replanner:
     than it has been, the plan stays in force until it does. So each robot's record falls to zero.
     """
 
-    def __init__(self, robots: Mapping[str, Robot], settings: DispatchSettings) -> None:
+    def __init__(self, robots: Mapping[str, Robot], floor: FloorWatch, settings: DispatchSettings) -> None:
         self.settings = settings
         self.problem = ""
         self._robots = robots
-        self.parking = Parking()
+        self.parking = Parking(floor)
         self._asked: dict[str, _Asked] | None = None
         self._is_wanted = False
         self._is_urgent = self._was_urgent = self._put_some_off = False
@@ -87,7 +88,7 @@ class Replanner:
         """Some robots cannot go on, so the plan in force proves no goal possible and protects nobody."""
         self._is_wanted = self._is_urgent = True
 
-    def request(self, now: float, gap: float) -> PlanRequest | None:
+    def request(self, now: float, radius: float, gap: float) -> PlanRequest | None:
         if self.is_waiting or not self._is_wanted or now < self._not_before:
             return None
         movable = [robot for robot in self._robots.values() if robot.can_move]
@@ -103,7 +104,7 @@ class Replanner:
             if robot.has_pose and not robot.can_move
             for point in sample_path(robot.space, _OBSTACLE_SPACING * gap)
         ]
-        choice = Targets(movable, obstacles, self.parking, gap, self._most_new)
+        choice = Targets(movable, obstacles, self.parking, radius, gap, self._most_new)
         targets, self._put_some_off = choice.chosen, choice.some_are_put_off
         self._was_urgent, self._is_urgent = self._is_urgent, False
         self._asked = {

@@ -8,8 +8,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from coopath_core.execution.dispatch.parking import Parking
 from coopath_core.execution.dispatch.robot import Robot, Trip
+from coopath_core.execution.dispatch.space.parking import Parking
+from coopath_core.geometry.arrays import Mask
+from coopath_core.geometry.points import Points
 from coopath_core.geometry.segments import EPSILON
 
 # In robot gaps: how far a parked robot keeps from other targets, and a queued one from its station.
@@ -44,6 +46,9 @@ class _Taken:
         self._points[len(self._names)] = point
         self._names.append(name)
 
+    def are_vacant(self, places: Points, room: float) -> Mask:
+        return np.asarray((np.abs(places[:, None] - self._points[: len(self._names)]) >= room).all(axis=1))
+
     def holder(self, point: complex, room: float) -> str | None:
         """Of several, the last to have come."""
         near = np.flatnonzero(np.abs(self._points[: len(self._names)] - point) < room - EPSILON)
@@ -62,12 +67,14 @@ class Targets:
         robots: Sequence[Robot],
         obstacles: Sequence[tuple[str, complex]],
         parking: Parking,
+        radius: float,
         gap: float,
         most_new: int | None,
     ) -> None:
         self.chosen: dict[Robot, Target] = {}
         self.some_are_put_off = False
         self._robots, self._parking, self._gap, self._new_left = robots, parking, gap, most_new
+        self._radius = radius
         self._stopped = {name for name, _ in obstacles}
         self._taken = _Taken(len(obstacles) + len(robots))
         for name, point in obstacles:
@@ -148,5 +155,8 @@ class Targets:
     def _place_near(self, centre: complex, beyond: float = 0.0) -> complex | None:
         room = _PARKING_ROOM * self._gap
         return self._parking.nearest(
-            centre, lambda place: abs(place - centre) >= beyond and self._taken.holder(place, room) is None
+            centre,
+            self._radius,
+            self._gap,
+            lambda places: (np.abs(places - centre) >= beyond) & self._taken.are_vacant(places, room),
         )

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from coopath_core.execution.dispatch import Dispatcher, DispatchSettings
-from coopath_core.execution.simulation.clockwork import ClockDispatcher
 from coopath_core.execution.simulation.errands import random_errands
 from coopath_core.execution.simulation.kinematics import KinematicFleet
 from coopath_core.execution.simulation.settings import Disturbances, Shift
+from coopath_core.execution.simulation.timed_release import TimedDispatcher
 from coopath_core.execution.simulation.world import World
 from coopath_core.floor import OccupancyMap
 from coopath_core.geometry.arrays import Floats
@@ -73,7 +73,7 @@ def simulate(
         disturbances=disturbances,
         seed=settings.seed,
     )
-    kind = Dispatcher if shift.dependencies else ClockDispatcher
+    kind = Dispatcher if shift.dependencies else TimedDispatcher
     dispatcher = kind(names, settings=dispatch_settings, planner_settings=settings)
     world = World(occupancy_map, dispatcher, fleet, planner, shift.work_limit)
 

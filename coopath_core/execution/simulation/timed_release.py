@@ -10,7 +10,7 @@ from coopath_core.geometry.segments import EPSILON
 from coopath_core.pipeline import FleetPlan
 
 
-class ClockDispatcher(Dispatcher):
+class TimedDispatcher(Dispatcher):
     """Safe for robots that keep to the clock, and only for those. The clock stands while a plan is made."""
 
     _step = 0

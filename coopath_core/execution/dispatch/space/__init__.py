@@ -1,0 +1,1 @@
+"""The floor as the dispatcher sees it: where there is room, and what each robot may sweep."""
