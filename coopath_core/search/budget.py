@@ -42,6 +42,8 @@ class Budget:
         work_limit: float = math.inf,
         memory_bytes: float = math.inf,
         cancel: Callable[[], bool] | None = None,
+        enough: Callable[[], bool] | None = None,
+        seconds_with_plan: float = math.inf,
     ) -> None:
         self.started = monotonic()
         self.work = 0
@@ -50,33 +52,44 @@ class Budget:
         self._memory_cap = memory_bytes
         self._deadline = self._stop_at = self.started + seconds
         self._work_limit = self._allowed_until = work_limit
-        self._cancel = cancel
+        self._deadline_with_plan = self.started + min(seconds, seconds_with_plan)
+        self._cancel, self._enough = cancel, enough
+        self._has_plan = False
         self._next_poll = self.started
 
     def elapsed(self) -> float:
         return monotonic() - self.started
 
     def share_used(self) -> float:
-        """How much of the time or of the work limit has gone, from 0 to 1."""
-        return max(
-            self.elapsed() / (self._deadline - self.started + 1e-9), self.work / (self._work_limit + 1)
-        )
+        """How much of the time for improving a plan, or of the work limit, has gone: 1 is all."""
+        seconds = self._deadline_with_plan - self.started
+        return max(self.elapsed() / (seconds + 1e-9), self.work / (self._work_limit + 1))
 
-    def keep_back(self, seconds: float) -> None:
-        """Stop this long before the deadline, to leave time for handing the plan over."""
-        self._stop_at = self._deadline - seconds
+    def plan_found(self, handover_seconds: float) -> None:
+        """From now on the limits for a search with a plan hold, less the time for handing it over."""
+        self._has_plan = True
+        self._stop_at = self._deadline_with_plan - handover_seconds
+        self._next_poll = self.started
 
     def check_clock(self, needing: float = 0.0) -> None:
         """Raise if cancelled, or if fewer than `needing` seconds are left."""
         now = monotonic() + needing
         if now >= self._next_poll:
-            cancelled = self._cancel is not None and self._cancel()
-            self.stopped = cancelled or now >= self._stop_at
-            if cancelled:
-                raise Stopped(Status.CANCELLED, "the request was cancelled")
-            if self.stopped:
-                raise Stopped(Status.TIMEOUT, "the deadline was reached")
+            reason = self._reason_to_stop(now)
+            self.stopped = reason is not None
+            if reason is not None:
+                raise Stopped(*reason)
             self._next_poll = min(now - needing + _CANCEL_POLL_SECONDS, self._stop_at)
+
+    def _reason_to_stop(self, now: float) -> tuple[Status, str] | None:
+        if self._cancel is not None and self._cancel():
+            return Status.CANCELLED, "the request was cancelled"
+        if now >= self._stop_at:
+            early = self._has_plan and self._deadline_with_plan < self._deadline
+            return Status.TIMEOUT, "the time for improvement ran out" if early else "the deadline was reached"
+        if self._has_plan and self._enough is not None and self._enough():
+            return Status.SOLVED, "the plan was good enough"
+        return None
 
     def spend(self, work: int) -> None:
         self.work += work

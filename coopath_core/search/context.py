@@ -9,6 +9,7 @@ from typing import Protocol
 from coopath_core.problem import Instance
 from coopath_core.search.budget import Budget
 from coopath_core.search.distances.cache import TABLES, graph_for
+from coopath_core.search.distances.full import far
 from coopath_core.search.distances.resumable import ResumableDistances
 from coopath_core.search.graph import Path
 
@@ -37,13 +38,18 @@ class SearchContext:
         self.budget = budget
         self.rng = random.Random(seed)
         self.distances: list[Distances] = []
+        self.far: list[
+            int
+        ] = []  # a robot is this far from its goal where one-way edges let it never get there
         self.trips: list[int] = []  # each robot's cost if it were alone
         self.nodes_expanded = 0
         self.nodes_generated = 0
         self.largest_group = tuple(self.robots[:1])
 
     def cut_off(self) -> list[int]:
-        """The robots that could not reach their goals even alone."""
+        """The robots that could not reach their goals even alone. One-way edges count once distances do."""
+        if self.trips:
+            return [robot for robot in self.robots if self.trips[robot] >= self.far[robot]]
         component = self.graph.component
         return [
             robot for robot in self.robots if component[self.starts[robot]] != component[self.goals[robot]]
@@ -62,11 +68,23 @@ class SearchContext:
         else:
             budget.hold_memory(table_bytes)
             self.distances = list(TABLES.tables(graph, self.goals, budget))
+        self.far = [far(graph, table) for table in self.distances]
         self.trips = [table[start] for table, start in zip(self.distances, self.starts)]
 
     def straight_line_bound(self) -> int:
         """A lower bound that needs no search."""
-        return sum(max(span) if self.graph.diagonal else sum(span) for span in self._spans())
+        graph = self.graph
+        return sum(
+            min(graph.straight_line(start, goal), 1 + graph.steps_to_a_link(start))
+            for start, goal in zip(self.starts, self.goals)
+        )
+
+    def options(self, robot: int, cell: int) -> list[int]:
+        """`cell` and those of its neighbours from which the robot can still reach its goal."""
+        cells = [cell, *self.graph.neighbours(cell)]
+        if self.graph.is_directed:
+            return [cell for cell in cells if self.distances[robot][cell] < self.far[robot]]
+        return cells
 
     def cost(self, path: Path) -> int:
         steps = len(path) - 1

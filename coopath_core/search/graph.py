@@ -3,12 +3,14 @@
 A cell is the integer `y * stride + x`. A set of cells is one Python integer with that bit set for
 each member, so a shift moves every member at once. Edges are undirected and grouped by *axis*: the
 edge from `cell` to `cell + offsets[axis]` is bit `cell` of that axis's set.
+
+`Graph` serves grids whose edges all run both ways between adjacent cells; `IrregularGraph` the others.
 """
 
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -27,17 +29,26 @@ STRAIGHT_RUN = 8  # steps for which ties fall the same way; robots drive stairca
 
 
 class DirectionOrder(dict[int, tuple[Direction, ...]]):
-    """For a cell's byte of open directions, its moves in one fixed order. Filled on demand."""
+    """For a cell's exits, its directions in one fixed order. Filled on demand.
 
-    def __init__(self, directions: list[tuple[int, Direction]]) -> None:
-        self._directions = directions
+    The low byte of `exits` has a flag for each open direction. The rest picks the cell's `links`.
+    """
+
+    def __init__(self, directions: list[tuple[int, Direction]], links: list[list[Direction]]) -> None:
+        self._directions, self._links = directions, links
 
     def __missing__(self, exits: int) -> tuple[Direction, ...]:
-        moves = self[exits] = tuple(move for flag, move in self._directions if exits & flag)
+        moves = self[exits] = (
+            *(move for flag, move in self._directions if exits & flag),
+            *self._links[exits >> 8],
+        )
         return moves
 
 
 class Graph:
+    is_directed = False
+    links: Mapping[tuple[int, int], int] = {}  # each link's number, by its ends in either order
+
     def __init__(self, grid: Grid, connectivity: int, corner_cutting: bool) -> None:
         # Three columns at least, or two axes would share an offset.
         self.stride = max(grid.width, 3)
@@ -48,8 +59,8 @@ class Graph:
         free = np.zeros((self.height, self.stride), dtype=bool)
         free[:, : grid.width] = grid.free
         self.open_edges = self._find_open_edges(free, grid, corner_cutting)
-        self.cells = _as_set(free)
-        self.edges: Edges = tuple(_as_set(plane) for plane in self.open_edges)
+        self.cells = as_set(free)
+        self.edges: Edges = tuple(as_set(plane) for plane in self.open_edges)
         self.set_bytes = self.size // 7 + 32
         self.spread_work = (
             1 + len(self.offsets) * (1200 + self.size) // 7000 + self.diagonal
@@ -63,12 +74,20 @@ class Graph:
             exits[lower] |= forward
             exits[lower + offset] |= backward
             self.directions += [(forward, (offset, axis, 0)), (backward, (-offset, axis, -offset))]
-        self.exits = exits.tobytes()
-        self.moves = DirectionOrder(self.directions)
+        self._open_flags = exits.tobytes()
+        # By cell, the keys to `moves` for the ways out of it, and for the ways back along those into it.
+        self.exits: Sequence[int] = self._open_flags
+        self.entries: Sequence[int] = self._open_flags
+        self.entry_flags = exits
+        self._link_directions: list[list[Direction]] = [[]]
+        self.moves = DirectionOrder(self.directions, self._link_directions)
         self.move_by_offset = {move[0]: move for _, move in self.directions}
         # Stepping through ready-made random orders breaks ties far faster than shuffling.
         rng = random.Random(0)
-        orders = [DirectionOrder(rng.sample(self.directions, connectivity)) for _ in range(32)]
+        orders = [
+            DirectionOrder(rng.sample(self.directions, connectivity), self._link_directions)
+            for _ in range(32)
+        ]
         self.random_orders = rng.choices(orders, k=ORDER_MASK + 1)
 
     def index(self, xy: Cell) -> int:
@@ -81,12 +100,36 @@ class Graph:
     def neighbours(self, cell: int) -> list[int]:
         return [cell + move[0] for move in self.moves[self.exits[cell]]]
 
+    def sources(self, cell: int) -> list[int]:
+        """The cells of which `cell` is a neighbour."""
+        return [cell + move[0] for move in self.moves[self.entries[cell]]]
+
+    def straight_line(self, first: int, second: int) -> int:
+        """The steps between two cells on an empty floor without links."""
+        (y0, x0), (y1, x1) = divmod(first, self.stride), divmod(second, self.stride)
+        across, along = abs(x0 - x1), abs(y0 - y1)
+        return max(across, along) if self.diagonal else across + along
+
+    def steps_to_a_link(self, cell: int) -> int:
+        """The straight line to the nearest end of a link. Only longer routes can beat their own."""
+        return self.size
+
     def spread(self, cells: CellSet, edges: Edges) -> CellSet:
         """Everywhere that `cells` can be one step later, waiting included."""
         reach = cells
         for offset, passable in zip(self.offsets, edges):
             reach |= (cells & passable) << offset | cells >> offset & passable
         return reach
+
+    spread_back = spread  # everywhere that they can have been one step earlier
+
+    def track(self, path: Sequence[int]) -> NDArray[np.intp]:
+        """A number for the place at each half step, equal just where robots share a cell, swap or cross."""
+        cells = np.array(path)
+        places = cells + cells // self.stride * self.stride  # in rows so wide that midpoints are unique
+        track = np.empty(2 * len(path) - 1, dtype=np.intp)
+        track[::2], track[1::2] = 2 * places, places[:-1] + places[1:]
+        return track
 
     def crossing_moves(self, source: int, target: int) -> tuple[tuple[int, int], ...]:
         """The (from, to) moves that would cross this one: both ways along a diagonal's other diagonal."""
@@ -103,17 +146,18 @@ class Graph:
         yield axis, bit
         if axis >= 2:
             other_axis, other_bit = (3, bit + 1) if axis == 2 else (2, bit - 1)
-            if self.exits[other_bit] >> 2 * other_axis & 1:
+            if self._open_flags[other_bit] >> 2 * other_axis & 1:
                 yield other_axis, other_bit
 
     @cached_property
     def component(self) -> NDArray[np.intp]:
-        """A label for each cell, equal where cells are connected."""
+        """A label for each cell, equal where cells are connected, whichever way the edges run."""
         # Runs along a row are connected already; the other axes hook runs onto smaller labels.
         run = np.concatenate([[0], np.cumsum(~self.open_edges[0][:-1])])
         lower = [np.flatnonzero(plane) for plane in self.open_edges[1:]]
-        first = run[np.concatenate(lower)]
-        second = run[np.concatenate([cells + offset for cells, offset in zip(lower, self.offsets[1:])])]
+        upper = [cells + offset for cells, offset in zip(lower, self.offsets[1:])]
+        links = np.array(list(self.links), dtype=np.intp).reshape(-1, 2)
+        first, second = run[np.concatenate([*lower, links[:, 0]])], run[np.concatenate([*upper, links[:, 1]])]
         label = np.arange(run[-1] + 1)
         while first.size:
             label[np.maximum(first, second)] = np.minimum(first, second)
@@ -143,9 +187,9 @@ class Graph:
             if dx and dy and not corner_cutting:
                 plane &= free_at(dx, 0) & free_at(0, dy)
             planes.append(plane.ravel())
-        for edge in grid.closed_edges:
+        for edge in grid.closed_edges | grid.links:
             lower, upper = sorted(map(self.index, edge))
-            if upper - lower in self.offsets:
+            if upper - lower in self.offsets and abs(edge[0][0] - edge[1][0]) <= 1:
                 planes[self.offsets.index(upper - lower)][lower] = False
         return planes
 
@@ -158,5 +202,5 @@ def members(cells: CellSet) -> list[int]:
     return found
 
 
-def _as_set(cells: NDArray[np.bool_]) -> CellSet:
+def as_set(cells: NDArray[np.bool_]) -> CellSet:
     return int.from_bytes(np.packbits(cells.ravel(), bitorder="little").tobytes(), "little")

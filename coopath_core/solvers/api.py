@@ -39,6 +39,8 @@ def solve(
     memory_limit_mb: float = _DEFAULT_MEMORY_MB,
     warm_start: EarlierPaths | None = None,
     options: SearchOptions | None = None,
+    enough: Callable[[], bool] | None = None,
+    improve_for: float | None = None,
 ) -> Plan:
     """The best plan found within `deadline` seconds, or the reason why there is none.
 
@@ -51,13 +53,17 @@ def solve(
     memory_limit_mb: a cap on the estimated size of the tables and searches.
     warm_start: for the solver "anytime", each robot's path in an earlier plan, or None. Those that
         still fit are the starting point.
+    enough: polled like `cancel` once there is a plan; when it returns true, that plan comes back with
+        its ordinary status.
+    improve_for: the seconds from the call after which a search that has a plan stops. One that has
+        none goes on until `deadline`. `work_limit` replaces this too.
 
     Python's cycle collector is paused meanwhile, since its pauses would overrun the deadline.
     """
     Allowed(str, choices=SOLVERS).checked("solver", solver)
     Allowed(int).checked("seed", seed)
     options = _checked(instance, max_group_size, options)
-    for field, function in (("on_plan", on_plan), ("cancel", cancel)):
+    for field, function in (("on_plan", on_plan), ("cancel", cancel), ("enough", enough)):
         if function is not None and not callable(function):
             raise InvalidInput(f"{field} must be a function, not {type(function).__name__}")
     if warm_start is not None:
@@ -76,7 +82,7 @@ def solve(
         else:
             thesis.hierarchical_cooperative(context, incumbent, instance.names)
 
-    budget = _budget(deadline, work_limit, memory_limit_mb, cancel)
+    budget = _budget(deadline, work_limit, memory_limit_mb, cancel, enough, improve_for)
     return _outcome(instance, budget, int(seed), options, on_plan, run)
 
 
@@ -94,7 +100,7 @@ def lower_bound(
     def run(context: SearchContext, incumbent: Incumbent) -> None:
         thesis.group_bound(context, incumbent, options, max_group_size)
 
-    budget = _budget(deadline, work_limit, _DEFAULT_MEMORY_MB, None)
+    budget = _budget(deadline, work_limit, _DEFAULT_MEMORY_MB)
     return _outcome(instance, budget, 0, options, None, run).lower_bound
 
 
@@ -108,18 +114,27 @@ def _checked(instance: Instance, max_group_size: int, options: SearchOptions | N
 
 
 def _budget(
-    deadline: float, work_limit: int | None, memory_limit_mb: float, cancel: Callable[[], bool] | None
+    deadline: float,
+    work_limit: int | None,
+    memory_limit_mb: float,
+    cancel: Callable[[], bool] | None = None,
+    enough: Callable[[], bool] | None = None,
+    improve_for: float | None = None,
 ) -> Budget:
     at_least(1.0).checked("memory_limit_mb", memory_limit_mb)
     if work_limit is None:
         at_least(0.0).checked("deadline", deadline)
     else:
         at_least(0).checked("work_limit", work_limit)
+    if improve_for is not None:
+        at_least(0.0).checked("improve_for", improve_for)
     return Budget(
         seconds=float(deadline) * _SEARCH_SHARE if work_limit is None else math.inf,
         work_limit=math.inf if work_limit is None else work_limit,
         memory_bytes=memory_limit_mb * 2**20,
         cancel=cancel,
+        enough=enough,
+        seconds_with_plan=math.inf if improve_for is None or work_limit is not None else float(improve_for),
     )
 
 
@@ -134,14 +149,15 @@ def _outcome(
     with _collector_paused():
         context = SearchContext(instance, budget, seed)
         incumbent = Incumbent(context, on_plan)
-        if faults := _unreachable_goals(instance, context.cut_off()):
-            return incumbent.plan(Status.UNSOLVABLE, summarise(faults), faults)
         status, reason = Status.SOLVED, "the solver does not prove its plans optimal"
         try:
             if instance.starts == instance.goals:
                 incumbent.offer([[start] for start in context.starts])
             else:
-                context.measure_distances(resumable=options.heuristic == "rra")
+                if not context.cut_off():
+                    context.measure_distances(resumable=options.heuristic == "rra")
+                if faults := _unreachable_goals(instance, context.cut_off()):
+                    return incumbent.plan(Status.UNSOLVABLE, summarise(faults), faults)
                 incumbent.raise_bound(sum(context.trips))
                 run(context, incumbent)
         except Unsolvable as proof:

@@ -53,7 +53,7 @@ class Incumbent:
         if self.cost is None or cost < self.cost:
             if self.cost is None:
                 self._first_plan_time = budget.elapsed()
-                budget.keep_back(_HANDOVER_SECONDS + _HANDOVER_SECONDS_PER_STEP * sum(map(len, paths)))
+                budget.plan_found(_HANDOVER_SECONDS + _HANDOVER_SECONDS_PER_STEP * sum(map(len, paths)))
             self._paths, self._in_coordinates, self.cost = list(paths), None, cost
         if budget.elapsed() >= self._next_report:
             self.report()

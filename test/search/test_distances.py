@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from core_cases import ALL_RULES, random_instance, rules_id, steps_from
+from core_cases import ALL_RULES, irregular_instance, random_instance, rules_id, steps_from
 
 from coopath_core import Grid, Instance, Status, solve
 from coopath_core.search.budget import Budget
 from coopath_core.search.distances import full as distances
-from coopath_core.search.distances.cache import TableCache
+from coopath_core.search.distances.cache import TableCache, graph_for
 from coopath_core.search.distances.resumable import ResumableDistances
-from coopath_core.search.graph import Graph
+from coopath_core.search.graph import Graph, members
 
 
 def serpentine(width, height):
@@ -33,6 +33,28 @@ def test_all_three_methods_and_the_components_agree_with_a_plain_search(rules, s
         assert set(np.flatnonzero(graph.component == graph.component[goal])) == set(expected)
 
 
+@pytest.mark.parametrize("rules", ALL_RULES[::4], ids=rules_id)
+@pytest.mark.parametrize("size", [(11, 9), (1, 20), (2, 12)])
+def test_all_three_methods_follow_links_and_one_way_edges(rules, size):
+    instance = irregular_instance(1, rules, *size, 4, links=12, one_way=size[0] * size[1] // 2)
+    graph = graph_for(instance.grid, rules.connectivity, rules.corner_cutting)
+    goals = [graph.index(goal) for goal in instance.goals]
+    swept = distances._by_sweeps(graph, goals, Budget())
+    searched = distances._by_breadth_first_search(graph, goals, Budget())
+    steps = {
+        cell: steps_from(instance.grid, rules, *graph.coordinates([cell])) for cell in members(graph.cells)
+    }
+    for number, goal in enumerate(goals):
+        expected = {cell: onward.get(instance.goals[number]) for cell, onward in steps.items()}
+        for table in (
+            swept[number].data,
+            searched[number].data,
+            ResumableDistances(graph, goals[0], goal, Budget()),
+        ):
+            far = distances.far(graph, table)
+            assert {cell: table[cell] if table[cell] < far else None for cell in expected} == expected
+
+
 def test_a_maze_that_defeats_the_sweeps_falls_back(monkeypatch):
     monkeypatch.setattr(distances, "_FEWEST_ENTRIES_FOR_SWEEPS", 0)
     graph = Graph(serpentine(5, 101), 4, False)
@@ -40,8 +62,9 @@ def test_a_maze_that_defeats_the_sweeps_falls_back(monkeypatch):
     assert distances.distance_tables(graph, [0] * 40, Budget())[39, graph.index((4, 100))] == 304
 
 
-def test_distances_beyond_sixteen_bits_do_not_wrap():
-    graph = Graph(serpentine(17_000, 7), 4, False)
+@pytest.mark.parametrize("one_way", [[], [((1, 0), (0, 0))]])
+def test_distances_beyond_sixteen_bits_do_not_wrap(one_way):
+    graph = graph_for(Grid(serpentine(17_000, 7).free, one_way=one_way), 4, False)
     assert distances._by_sweeps(graph, [0], Budget()) is None
     assert distances.distance_tables(graph, [0], Budget())[0, graph.index((0, 6))] == 4 * 16_999 + 6
 

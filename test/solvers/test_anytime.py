@@ -15,14 +15,7 @@ from coopath_core import Grid, Instance, Rules, Status, find_violation, lower_bo
 from coopath_core.search.budget import Budget
 from coopath_core.search.configurations.lacam import ConfigurationSearch
 from coopath_core.search.context import SearchContext
-from coopath_core.search.single import planner
 from coopath_core.solvers.incumbent import Incumbent
-
-
-@pytest.fixture(params=["small-map search", "large-map search"])
-def either_search(request, monkeypatch):
-    if request.param == "large-map search":
-        monkeypatch.setattr(planner, "LARGEST_BIT_PARALLEL_MAP", 0)
 
 
 def first_plan(instance, **keywords):

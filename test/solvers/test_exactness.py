@@ -5,7 +5,16 @@ import functools
 import json
 
 import pytest
-from core_cases import ALL_RULES, AMPLE_WORK, assert_valid, brute_force_cost, drawn, random_instance, rules_id
+from core_cases import (
+    ALL_RULES,
+    AMPLE_WORK,
+    assert_complete,
+    assert_exact,
+    brute_force_cost,
+    drawn,
+    random_instance,
+    rules_id,
+)
 
 from coopath_core import Instance, Rules, SearchOptions, Status, lower_bound, solve
 from coopath_core.formats import read_movingai_map, read_movingai_scenario
@@ -37,22 +46,6 @@ def crowded_cases():
         for seed in range(6)
     ]
     return [(instance, brute_force_cost(instance)) for instance in instances]
-
-
-def assert_exact(instance, plan, optimum):
-    if optimum is None:
-        assert (plan.status, plan.paths) == (Status.UNSOLVABLE, [])
-    else:
-        assert_valid(instance, plan)
-        assert (plan.status, plan.cost, plan.lower_bound) == (Status.OPTIMAL, optimum, optimum)
-
-
-def assert_complete(instance, plan, optimum):
-    if optimum is None:
-        assert plan.status is Status.UNSOLVABLE
-    else:
-        assert_valid(instance, plan)
-        assert plan.lower_bound <= optimum <= plan.cost
 
 
 def test_the_cases_include_unsolvable_and_interacting_ones():

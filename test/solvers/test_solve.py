@@ -53,6 +53,15 @@ def test_cancelling_returns_the_best_so_far(solver):
     assert_valid(CROWD, plan)
 
 
+@pytest.mark.parametrize("solver", ["anytime", "aa"])
+def test_enough_and_improve_for_end_only_a_search_that_has_a_plan(solver):
+    for limit, words in (({"enough": lambda: True}, "good enough"), ({"improve_for": 0}, "improvement")):
+        plan = solve(CROWD, solver, float("inf"), **limit)
+        assert_valid(CROWD, plan)
+        assert plan.status is Status.SOLVED
+        assert words in plan.reason
+
+
 def test_the_callback_sees_valid_ever_better_plans_ending_with_the_best():
     seen = []
     plan = solve(CROWD, work_limit=200_000, on_plan=seen.append)

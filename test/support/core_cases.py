@@ -5,7 +5,7 @@ import itertools
 import math
 import random
 
-from coopath_core import Grid, Instance, Rules, find_violation, plan_cost
+from coopath_core import Grid, Instance, Rules, Status, find_violation, plan_cost
 
 ALL_RULES = [
     Rules(connectivity, corner_cutting, following, objective)
@@ -61,6 +61,22 @@ def assert_valid(instance, plan):
     assert find_violation(instance, plan.paths) is None
     assert plan.cost == plan_cost(instance, plan.paths)
     assert plan.lower_bound <= plan.cost
+
+
+def assert_exact(instance, plan, optimum):
+    if optimum is None:
+        assert (plan.status, plan.paths) == (Status.UNSOLVABLE, [])
+    else:
+        assert_valid(instance, plan)
+        assert (plan.status, plan.cost, plan.lower_bound) == (Status.OPTIMAL, optimum, optimum)
+
+
+def assert_complete(instance, plan, optimum):
+    if optimum is None:
+        assert plan.status is Status.UNSOLVABLE
+    else:
+        assert_valid(instance, plan)
+        assert plan.lower_bound <= optimum <= plan.cost
 
 
 def moves_from(grid, rules, cell):

@@ -55,8 +55,8 @@ class ConfigurationSearch:
             forced = node.untried.popleft()
             cells = dict(zip(robots, node.cells))
             if len(forced) < len(robots):
-                here = cells[node.order[len(forced)]]
-                choices = [here, *context.graph.neighbours(here)]
+                robot = node.order[len(forced)]
+                choices = context.options(robot, cells[robot])
                 context.rng.shuffle(choices)
                 node.untried.extend((*forced, cell) for cell in choices)
                 self._bytes += len(choices) * (64 + 8 * len(forced))

@@ -37,6 +37,7 @@ class Pibt:
         self._context = context
         self._around = _Neighbourhoods(context)
         self._plain_rules = context.following and not context.graph.diagonal
+        self._directed = context.graph.is_directed
         self._now: dict[int, int] = {}
         self._next: dict[int, int] = {}
         self._standing: dict[int, int] = {}
@@ -73,6 +74,9 @@ class Pibt:
             self._around[here][self._context.rng.getrandbits(2)],
             self._context.distances[robot],
         )
+        if self._directed:
+            far = self._context.far[robot]
+            around = [cell for cell in around if distance[cell] < far]
         if self._context.following:
             choices = sorted(around, key=distance.__getitem__)
         else:
@@ -104,6 +108,7 @@ class Pibt:
                 and cell == choices[0]
                 and following[pulled] == _UNDECIDED
                 and here not in claimed
+                and self._leads(self._now[pulled], here)
                 and not self._is_illegal(pulled, here)
             ):
                 following[pulled] = here
@@ -131,7 +136,7 @@ class Pibt:
 
     def _swap_partner(self, robot: int, here: int, wanted: int) -> int | None:
         """The robot that must change places with this one, if there is a junction behind to do it at."""
-        if wanted == here:
+        if wanted == here or not self._leads(wanted, here):
             return None
         partner = self._standing.get(wanted)
         if (
@@ -159,6 +164,8 @@ class Pibt:
             if not ways:
                 break
             rear, front = front, ways[0]
+            if not self._leads(front, rear):
+                return False
         wants_back = pushed_distance[rear] < pushed_distance[front]
         return wants_back and (pusher_distance[rear] == 0 or pusher_distance[front] < pusher_distance[rear])
 
@@ -169,7 +176,13 @@ class Pibt:
             if len(ways) != 1:
                 return bool(ways)
             previous, cell = cell, ways[0]
+            if not self._leads(cell, previous):
+                return False
         return False
+
+    def _leads(self, source: int, target: int) -> bool:
+        """For two cells that are joined, whether the edge may be driven this way."""
+        return not self._directed or target in self._around[source][0]
 
     def _ways_on(self, previous: int, cell: int) -> list[int]:
         """The exits from `cell` other than back, not counting dead ends where a robot is home."""

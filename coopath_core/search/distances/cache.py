@@ -11,6 +11,7 @@ from coopath_core.problem import Grid
 from coopath_core.search.budget import Budget
 from coopath_core.search.distances.full import distance_tables
 from coopath_core.search.graph import Graph
+from coopath_core.search.irregular import IrregularGraph
 
 CACHE_BYTES = 256 * 2**20
 _GRAPHS_KEPT = 4
@@ -19,7 +20,8 @@ _BYTES_PER_VIEW = 500
 
 @lru_cache(maxsize=_GRAPHS_KEPT)
 def graph_for(grid: Grid, connectivity: int, corner_cutting: bool) -> Graph:
-    return Graph(grid, connectivity, corner_cutting)
+    kind = IrregularGraph if grid.links or grid.one_way else Graph
+    return kind(grid, connectivity, corner_cutting)
 
 
 class TableCache:

@@ -18,9 +18,11 @@ _FEWEST_ENTRIES_FOR_SWEEPS = 400_000
 # About the cost of breadth-first search; mazes need more, warehouses far fewer.
 _MOST_SWEEPS = 64
 
+_Moves = tuple[NDArray[np.intp], NDArray[np.intp]]  # from these cells to those
+
 
 def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]:
-    """An array [goal, cell] of steps. Entries for cells that cannot reach the goal mean nothing.
+    """An array [goal, cell] of steps. Cells that cannot reach the goal have `far(...)` or more.
 
     This spends no work, so that a run under a work limit does not depend on what is cached.
     """
@@ -29,6 +31,11 @@ def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArr
         if tables is not None:
             return tables
     return _by_breadth_first_search(graph, goals, budget)
+
+
+def far(graph: Graph, table: object) -> int:
+    """More steps than any route in this table has."""
+    return _FAR if isinstance(table, memoryview) and table.itemsize == 2 else graph.size
 
 
 def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any] | None:
@@ -40,14 +47,16 @@ def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[An
     tables[goals, np.arange(len(goals))] = 0
     changed_in = np.full(graph.size, -len(_HEADINGS))  # the last sweep that lowered any of a cell's distances
     changed_in[list(goals)] = 0
+    links = _links_back(graph)
     sweeps = [_moves_by_line(graph, *heading) for heading in _HEADINGS]
     for count in range(_MOST_SWEEPS):
         last_in_this_heading = count - len(_HEADINGS)
-        for sources, offset in sweeps[count % len(_HEADINGS)]:
-            sources = sources[changed_in[sources] > last_in_this_heading]
+        for all_sources, all_targets in links + sweeps[count % len(_HEADINGS)]:
+            fresh = changed_in[all_sources] > last_in_this_heading
+            sources = all_sources[fresh]
             if sources.size:
                 budget.check_clock()
-                targets = sources + offset
+                targets = all_targets[fresh]
                 offers, known = tables.take(sources, axis=0), tables.take(targets, axis=0)
                 offers += 1
                 changed_in[targets[(offers < known).any(axis=1)]] = count
@@ -57,22 +66,43 @@ def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[An
     return None
 
 
-def _moves_by_line(graph: Graph, right: int, down: int) -> list[tuple[NDArray[np.intp], int]]:
-    """The moves that advance in a heading, as (source cells, offset), one row or column after another."""
+def _links_back(graph: Graph) -> list[_Moves]:
+    """The links, against the way they may be driven, in batches in which no cell is on either side twice."""
+    batches: list[dict[int, int]] = []
+    sources_in: list[set[int]] = []
+    for source, target in graph.links:
+        if target in graph.sources(source):
+            for batch, sources in zip(batches, sources_in):
+                if target not in batch and source not in sources:
+                    break
+            else:
+                batches.append(batch := {})
+                sources_in.append(sources := set())
+            batch[target] = source
+            sources.add(source)
+    return [(np.array(list(batch.values())), np.array(list(batch))) for batch in batches]
+
+
+def _moves_by_line(graph: Graph, right: int, down: int) -> list[_Moves]:
+    """The moves back from the goal that advance in a heading, one row or column after another."""
     moves = []
-    for (dx, dy), offset, plane in zip(AXES, graph.offsets, graph.open_edges):
+    for axis, ((dx, dy), offset) in enumerate(zip(AXES, graph.offsets)):
         if way := dx * right + dy * down:
-            can_leave = (plane if way > 0 else np.roll(plane, offset)).reshape(graph.height, graph.stride)
+            can_leave = (graph.entry_flags >> 2 * axis + (way < 0) & 1).reshape(graph.height, graph.stride)
             line, position = np.nonzero(can_leave if down else can_leave.T)
             sources = line * graph.stride + position if down else position * graph.stride + line
             numbers, firsts = np.unique(line * (right + down), return_index=True)
             ends = np.searchsorted(line, np.abs(numbers), side="right")
             moves += [(n, sources[a:b], way * offset) for n, a, b in zip(numbers.tolist(), firsts, ends)]
-    return [(sources, offset) for _, sources, offset in sorted(moves, key=lambda move: move[0])]
+    return [(sources, sources + offset) for _, sources, offset in sorted(moves, key=lambda move: move[0])]
 
 
 def _all_fit(graph: Graph, goals: Sequence[int], tables: NDArray[Any]) -> bool:
     """No distance is more than twice the farthest from any one goal in the same component."""
+    if graph.is_directed:  # there it may be, but a route that was cut short has a step just short of far
+        return graph.size < _FAR or not any(
+            (row == _FAR - 1).any() for row in np.array_split(tables, graph.height)
+        )
     labels, probes = np.unique(graph.component[list(goals)], return_index=True)
     return all(
         tables[graph.component == label, probe].max() < _FAR // 2
@@ -90,18 +120,24 @@ def _by_breadth_first_search(graph: Graph, goals: Sequence[int], budget: Budget)
         budget.check_clock()
         table.fill(unseen)
     flat = steps.ravel()
-    exits = np.frombuffer(graph.exits, dtype=np.uint8)
     # A closed direction leads back to the cell itself, which has been seen.
     jumps = [np.where(np.arange(256) & flag, move[0], 0) for flag, move in graph.directions]
+    link_jumps, has_link = [], np.zeros(graph.size, dtype=bool)
+    for sources, targets in _links_back(graph):
+        link_jumps.append(np.zeros(graph.size, dtype=np.intp))
+        link_jumps[-1][sources], has_link[sources] = targets - sources, True
     frontier = np.arange(len(goals)) * graph.size + np.array(goals, dtype=np.intp)
     flat[frontier] = distance = 0
     while frontier.size:
         distance += 1
         budget.check_clock()
-        frontier_exits = exits[frontier % graph.size].astype(np.intp)
+        cells = frontier % graph.size
+        flags = graph.entry_flags[cells].astype(np.intp)
+        onward = [frontier + jump[flags] for jump in jumps]
+        if link_jumps and (linked := np.flatnonzero(has_link[cells])).size:
+            onward += [frontier[linked] + jump[cells[linked]] for jump in link_jumps]
         found = []
-        for jump in jumps:
-            reached = frontier + jump[frontier_exits]
+        for reached in onward:
             reached = reached[flat[reached] == unseen]
             flat[reached] = distance
             found.append(reached)

@@ -171,7 +171,7 @@ class JointSearch:
         if self._context.following:
             moves = [(target, source)]
         else:
-            moves = [(neighbour, source) for neighbour in graph.neighbours(source)]
+            moves = [(neighbour, source) for neighbour in graph.sources(source)]
         if axis >= 2:
             moves += graph.crossing_moves(source, target)
         return [(turn + 1 + unmoved.index(origin), to) for origin, to in moves if origin in unmoved]
@@ -192,7 +192,10 @@ class JointSearch:
                     options.append((0, ~here, here, 0, -1, 0))
                 for offset, axis, to_bit in graph.moves[graph.exits[here]]:
                     cell = here + offset
-                    options.append((1 + distance[cell] - distance[here], cell, cell, 1, axis, here + to_bit))
+                    if distance[cell] < context.far[self._robots[turn]]:
+                        options.append(
+                            (1 + distance[cell] - distance[here], cell, cell, 1, axis, here + to_bit)
+                        )
                 options.sort(key=lambda option: option[0])
             self._options[turn][here] = options
         return options

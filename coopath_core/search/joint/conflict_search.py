@@ -266,7 +266,6 @@ def _allowances_to_try(context: SearchContext, robot: int, change: _Change, most
 
 def _first_clash(context: SearchContext, first: Path, second: Path) -> tuple[int, int, bool]:
     """The step of each path at which they first conflict, and whether it is between cells."""
-    graph = context.graph
     steps = max(len(first), len(second))
     first, second = (path + path[-1:] * (steps - len(path)) for path in (first, second))
     for step, (a0, a1, b0, b1) in enumerate(zip(first, first[1:], second, second[1:]), 1):
@@ -276,10 +275,7 @@ def _first_clash(context: SearchContext, first: Path, second: Path) -> tuple[int
             return step, step - 1, False
         if not context.following and a0 == b1:
             return step - 1, step, False
-        if (
-            a0 + a1 == b0 + b1
-            and a0 % graph.stride + a1 % graph.stride == b0 % graph.stride + b1 % graph.stride
-        ):
+        if a0 + a1 == b0 + b1 and context.graph.track([a0, a1])[1] == context.graph.track([b0, b1])[1]:
             return step, step, True
     raise AssertionError("the paths do not conflict")
 

@@ -89,7 +89,7 @@ class BitPlanner(Reservations):
             # Up to `ready` the goal is of no use, so those steps run without tests.
             run = min(ready - step, longest_run) if step < ready else 1
             step += run
-            if graph.diagonal:
+            if graph.diagonal or graph.links or graph.is_directed:
                 for free, edges in islice(steps, run):
                     reach = graph.spread(reach, edges) & free
                     layers.append(reach)
@@ -113,7 +113,7 @@ class BitPlanner(Reservations):
         cell = context.goals[robot]
         path = [cell] * len(layers)
         step = len(layers) - 1
-        edges, exits, orders = self.edges, graph.exits, graph.random_orders
+        edges, entries, orders = self.edges, graph.entries, graph.random_orders
         horizon, salt = self.horizon, context.rng.getrandbits(8)
         if context.goal_waits_are_free:
             # While the goal was reachable earlier, keep near it: waiting there costs nothing.
@@ -131,7 +131,7 @@ class BitPlanner(Reservations):
             layer = layers[step]
             if not layer >> cell & 1:
                 after = cell
-                for offset, axis, to_bit in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][exits[after]]:
+                for offset, axis, to_bit in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][entries[after]]:
                     if layer >> after + offset & 1 and edges[axis][now_step] >> after + to_bit & 1:
                         cell = after + offset
                         # Crossing a goal whose robot could be there already would keep that robot waiting.
@@ -161,5 +161,5 @@ class BitPlanner(Reservations):
             # `back` holds the cells at this step from which the rest of the way is clear.
             if meeting := spread(forward[step - 1], everywhere) & back:
                 found.append((step, meeting))
-            back = spread(back & room[step] if step < arrival else back, edges[step])
+            back = graph.spread_back(back & room[step] if step < arrival else back, edges[step])
         return found

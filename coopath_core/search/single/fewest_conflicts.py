@@ -30,7 +30,7 @@ def predecessors(context: SearchContext, cell: int, layer: CellSet, edges: Edges
     if layer >> cell & 1:
         yield cell
     graph = context.graph
-    for offset, axis, to_bit in graph.random_orders[context.rng.getrandbits(8)][graph.exits[cell]]:
+    for offset, axis, to_bit in graph.random_orders[context.rng.getrandbits(8)][graph.entries[cell]]:
         if layer >> cell + offset & 1 and edges[axis] >> cell + to_bit & 1:
             yield cell + offset
 

@@ -162,7 +162,7 @@ class Mdd:
                 context.budget.require_memory(len(layers) * len(layer) * context.graph.set_bytes)
 
     def _drop_dead_ends(self, final_room: CellSet) -> None:
-        spread, layers = self._context.graph.spread, self._layers
+        spread, layers = self._context.graph.spread_back, self._layers
         # Once nothing changes any more, a cell is of use if what is left of the allowance gets home.
         near_goal = self._goal_bit & final_room
         for spent in range(self._allowance, min(layers[-1], default=self._allowance) - 1, -1):

@@ -100,7 +100,7 @@ class TimelinePlanner:
             for child, count in entries:
                 remaining = distance[child[0]]
                 finish = max(child[1] + remaining, ready)
-                if finish <= cost_limit:
+                if finish <= cost_limit and remaining < context.far[robot]:
                     queued += 1
                     heappush(queue, (finish * patience + remaining, -queued, child, count))
             context.budget.require_memory(len(arrivals) * _NODE_BYTES)

@@ -18,8 +18,6 @@ class AvoidanceTable(Reservations):
         super().__init__(context)
         self.paths: list[Path | None] = [None] * len(context.robots)
         self._further_users: dict[tuple[int, int, int], int] = {}
-        # A track holds a robot's place at every half step, in coordinates where midpoints are unique.
-        # Two robots share a cell, swap or cross exactly where their tracks are equal.
         self._tracks = np.empty((len(context.robots), 64), dtype=np.int32)
         self._tracks[:] = -1 - np.arange(len(context.robots))[:, None]
 
@@ -90,10 +88,6 @@ class AvoidanceTable(Reservations):
         missing = 2 * self.horizon + 1 - self._tracks.shape[1]
         if missing > 0:
             self._tracks = np.pad(self._tracks, ((0, 0), (0, missing + 32)), mode="edge")
-        stride = self.context.graph.stride
-        cells = np.array(path)
-        places = cells + cells // stride * stride
-        track, end = self._tracks[robot], 2 * len(path) - 2
-        track[:end:2] = 2 * places[:-1]
-        track[1:end:2] = places[:-1] + places[1:]
-        track[end:] = 2 * places[-1]
+        track = self.context.graph.track(path)
+        self._tracks[robot, : len(track)] = track
+        self._tracks[robot, len(track) :] = track[-1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice, pairwise, repeat
 from operator import and_
 
 from coopath_core.search.context import SearchContext
@@ -73,6 +73,10 @@ class Reservations:
         graph, free = self.context.graph, self.free
         here = path[0]
         bit = 1 << here
+        # Swaps along a link need no rule of their own without following.
+        by_edges = graph.diagonal or (
+            self.context.following and graph.links and not graph.links.keys().isdisjoint(pairwise(path))
+        )
         if not self.context.following:
             for step, cell in enumerate(path):
                 if cell == here:
@@ -80,11 +84,11 @@ class Reservations:
                 else:
                     left, bit, here = bit, 1 << cell, cell
                     free[step] ^= bit | left
-        elif graph.diagonal:
+        elif by_edges:
             for step, cell in enumerate(path):
                 free[step] ^= 1 << cell
         else:
-            across, along = self.edges
+            across, along = self.edges[:2]
             for step, cell in enumerate(path):
                 if cell != here:
                     left, bit = bit, 1 << cell
@@ -92,8 +96,8 @@ class Reservations:
                     plane[step] ^= left if here < cell else bit
                     here = cell
                 free[step] ^= bit
-        if graph.diagonal:
-            for step, (source, target) in enumerate(zip(path, islice(path, 1, None)), 1):
+        if by_edges:
+            for step, (source, target) in enumerate(pairwise(path), 1):
                 if source != target:
                     for axis, edge in graph.edges_closed_by(source, target):
                         self.edges[axis][step] ^= 1 << edge
