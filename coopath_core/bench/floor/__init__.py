@@ -1,0 +1,1 @@
+"""How well plans drive on the floor: metres, seconds and nearness to walls, against each robot alone."""
