@@ -26,8 +26,6 @@ SEARCH = ("solver", "deadline", "max_group_size", "seed", "memory_limit_mb")
 METRIC = tuple(declared.name for declared in fields(PlannerSettings) if declared.name not in RULES + SEARCH)
 SITE_FILES = ("keepout", "speed_mask", "lanes")
 
-_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")
-
 
 @dataclass(frozen=True)
 class MetricProblem:
@@ -75,10 +73,6 @@ def read_problem(
     """Flags take precedence over `saved_settings`, and those over the defaults."""
     chosen = {**(saved_settings or {}), **given_settings(arguments)}
     map_suffix, tasks_suffix = Path(arguments.map).suffix.lower(), Path(arguments.tasks).suffix.lower()
-    if map_suffix in _IMAGE_SUFFIXES:
-        raise file_error(
-            arguments.map, "is an image: give the map's .yaml file, which has its resolution and origin"
-        )
     if map_suffix == ".scen":
         raise file_error(arguments.map, "is a scenario: give the map first")
     if map_suffix == ".map" or (tasks_suffix == ".scen" and map_suffix not in (".yaml", ".yml")):

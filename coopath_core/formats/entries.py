@@ -7,6 +7,7 @@ that a robot called `007` or `no` keeps its name and `"1e1"` is a number whereve
 from __future__ import annotations
 
 import difflib
+import logging
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -18,6 +19,7 @@ from coopath_core.problem.errors import ErrorCode, InvalidInput
 
 FORMAT = 1
 
+_LOG = logging.getLogger(__name__)
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|\.?nan|\.?inf(?:inity)?)", re.ASCII | re.I
 )
@@ -64,6 +66,9 @@ class Entry:
     def error(self, problem: str, code: ErrorCode = ErrorCode.INVALID_FILE) -> InvalidInput:
         error = file_error(self.path, f"{self.label}: {problem}" if self.label else problem, self.line)
         return InvalidInput(str(error), code, self.robot)
+
+    def warn(self, doubt: str) -> None:
+        _LOG.warning("%s", self.error(doubt))
 
     @property
     def is_empty(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from pathlib import Path
@@ -14,7 +15,7 @@ from PIL import Image
 from coopath_core.floor.limits import MAX_MAP_PIXELS, check_map_size
 from coopath_core.floor.map.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from coopath_core.floor.tasks import Pose
-from coopath_core.formats.entries import Entry
+from coopath_core.formats.entries import Entry, parse_number
 from coopath_core.formats.files import FilePath, file_error, os_reason
 from coopath_core.formats.pgm import read_pgm
 from coopath_core.formats.syntax import read_yaml
@@ -25,6 +26,10 @@ _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 _MODES = ("trinary", "scale", "raw")
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 _WHITE, _WHITE_16 = 255, 65535
+_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
+_UNMAPPED_GREY = 205
+# Smoothed edges pass through every grey, but leave less than this share of an image at any one.
+_NOTABLE_SHARE = 0.002
 _ROWS_AT_ONCE = 256
 
 
@@ -36,9 +41,22 @@ class _Shades(NamedTuple):
 
 def read_map_server(path: FilePath) -> OccupancyMap:
     """Raises InvalidInput, naming the file and the line, if the YAML or its image cannot be used."""
+    return _read(path, is_mask=False)
+
+
+def read_mask(path: FilePath) -> OccupancyMap:
+    """A keepout or speed mask. It is a map in which grey does not stand for unmapped space."""
+    return _read(path, is_mask=True)
+
+
+def _read(path: FilePath, *, is_mask: bool) -> OccupancyMap:
+    if Path(path).suffix.lower() in _IMAGE_SUFFIXES:
+        kind = "mask" if is_mask else "map"
+        raise file_error(
+            path, f"is an image: give the {kind}'s .yaml file, which has its resolution and origin"
+        )
     keys = read_yaml(path).fields(_REQUIRED, ("negate", "mode"), ignore_others=True)
-    resolution = keys["resolution"].number()
-    origin = Pose(*keys["origin"].numbers((2, 3), "[x, y, yaw]"))
+    resolution, origin = keys["resolution"].number(), _origin(keys["origin"])
     free, occupied = (_threshold(keys[name]) for name in ("free_thresh", "occupied_thresh"))
     if free > occupied:
         raise keys["free_thresh"].error(f"{free:g} is above occupied_thresh ({occupied:g})")
@@ -47,6 +65,8 @@ def read_map_server(path: FilePath) -> OccupancyMap:
 
     levels, white, transparent = _read_image(keys["image"])
     table = _occupancy_of_levels(white, mode, negate, free, occupied)
+    if not is_mask and mode != "raw" and not negate:
+        _warn_of_free_grey(keys["free_thresh"], levels, table)
     values = np.empty(levels.shape, np.int8)
     for top in range(0, len(levels), _ROWS_AT_ONCE):  # indexing widens each level to eight bytes
         values[top : top + _ROWS_AT_ONCE] = table[levels[top : top + _ROWS_AT_ONCE]]
@@ -56,6 +76,25 @@ def read_map_server(path: FilePath) -> OccupancyMap:
         return OccupancyMap(values[::-1], resolution, origin)
     except InvalidInput as error:
         raise file_error(path, str(error), code=error.faults[0].code) from error
+
+
+def _origin(entry: Entry) -> Pose:
+    """map_saver writes a yaw of NaN if the mapper left the orientation unset."""
+    parts = entry.items() if isinstance(entry.value, list) and not entry.is_mapping else []
+    yaw = parse_number(str(parts[2].value)) if len(parts) == 3 else None
+    if yaw is not None and math.isnan(yaw):
+        entry.warn(f"the yaw is {parts[2].value}, and was read as 0")
+        return Pose(parts[0].number(), parts[1].number(), 0.0)
+    return Pose(*entry.numbers((2, 3), "[x, y, yaw]"))
+
+
+def _warn_of_free_grey(free_thresh: Entry, levels: NDArray[Any], table: NDArray[np.int8]) -> None:
+    grey = round(_UNMAPPED_GREY * (len(table) - 1) / _WHITE)
+    if table[grey] == FREE and (share := np.count_nonzero(levels == grey) / levels.size) >= _NOTABLE_SHARE:
+        free_thresh.warn(
+            f"at {free_thresh.number():g}, the grey {_UNMAPPED_GREY} of unmapped space is read as free floor "
+            f"({share:.1%} of the image); 0.196 keeps it unknown"
+        )
 
 
 def _threshold(entry: Entry) -> float:
@@ -106,7 +145,7 @@ def _read_image(entry: Entry) -> _Shades:
 
 
 def _shades(image: Image.Image) -> _Shades:
-    """Brightness is the mean of red, green and blue; their sum keeps it exact."""
+    """Brightness is luma by ITU-R 601, as in Nav2 from Jazzy on."""
     if image.mode == "F" or image.mode.startswith("I"):
         levels = np.asarray(image)
         if image.mode == "F" or levels.min() < 0 or levels.max() > _WHITE_16:
@@ -114,10 +153,7 @@ def _shades(image: Image.Image) -> _Shades:
         key = image.info.get("transparency")
         return _Shades(levels, _WHITE_16, None if key is None else levels == key)
     has_alpha = "transparency" in image.info or image.mode in ("LA", "PA", "RGBA")
-    if image.mode in ("1", "L") and not has_alpha:
+    if not has_alpha:
         return _Shades(np.asarray(image.convert("L")), _WHITE, None)
-    colour = image if image.mode == "RGBA" else image.convert("RGBA")
-    levels = np.zeros(image.size[::-1], np.uint16)
-    for band in "RGB":
-        levels += np.asarray(colour.getchannel(band))
-    return _Shades(levels, 3 * _WHITE, np.asarray(colour.getchannel("A")) < _WHITE)
+    colour = image.convert("RGBA")
+    return _Shades(np.asarray(colour.convert("L")), _WHITE, np.asarray(colour.getchannel("A")) < _WHITE)

@@ -19,15 +19,15 @@ MAX_GRID_BYTES = 256 * MEGABYTE
 MAX_SCENARIO_BYTES = 16 * MEGABYTE
 MAX_LINES = 200_000
 
-_FREE_TERRAIN = ".GSgs"
-_OTHER_TERRAIN = re.compile(r"[^.GS@OTWgsotw]")
+_FREE_TERRAIN = ".GSEgse"
+_OTHER_TERRAIN = re.compile(r"[^.GSE@OTWgseotw]")
 _LINE = re.compile(r"\S[^\n]*")
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//)")
 _COLUMNS = ("map width", "map height", "start x", "start y", "goal x", "goal y")
 
 
 def read_movingai_map(path: FilePath) -> Grid:
-    """`.`, `G` and `S` are free; `@`, `O`, `T` and `W` are not. Row 0 is the file's first."""
+    """`.`, `G`, `S` and `E` are free; `@`, `O`, `T` and `W` are not. Row 0 is the file's first."""
     lines = _lines(path, MAX_GRID_BYTES)
     width, height = _read_header(path, lines)
     free = np.zeros((height, width), bool)

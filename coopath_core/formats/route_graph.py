@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import os
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,7 +15,6 @@ from coopath_core.problem.errors import ErrorCode
 MAX_GRAPH_BYTES = 64 * MEGABYTE
 MAX_FEATURES = 200_000
 
-_LOG = logging.getLogger(__name__)
 _LIMITS = {"speed_limit": (100.0, "percent"), "abs_speed_limit": (1000.0, "m/s")}
 # Nodes get moved while the lines between them stay as they were drawn. Within this, a line still fits.
 _STRAY_METRES = 0.25
@@ -125,8 +122,7 @@ def _corners(edge: _Edge, start: complex, end: complex, *, sets_a_rule: bool) ->
         if max(abs(line[0] - start), abs(line[-1] - end)) <= _STRAY_METRES:
             return [start, *line[1:-1], end]
     if sets_a_rule:
-        _LOG.warning(
-            "%s: %s: the line of edge %s does not join its nodes, so the lane runs straight between them",
-            *(os.fspath(edge.feature.path), edge.feature.label, edge.name),
+        edge.feature.warn(
+            f"the line of edge {edge.name} does not join its nodes; the lane runs straight between them"
         )
     return [start, end]

@@ -10,7 +10,7 @@ SAMPLES = {
     "occupied_thresh: 0.65\nfree_thresh: 0.196\n",
     "tasks.yaml": "robots:\n  - name: Förder 1\n    start: [10, 2.5]\n    goal: [3, 4, 0.5]\n"
     "  - {name: 007, start: [1, 1], goal: {x: 2, y: 2}}\n  - {name: no, start: [5, 5, 0]}\n",
-    "grid.map": "type octile\nheight 2\nwidth 10\nmap\n..@.T.....\nG.S....W.@\n",
+    "grid.map": "type octile\nheight 2\nwidth 10\nmap\n..@.T.....\nG.S..E.W.@\n",
     "grid.scen": "version 1\n0\tgrid.map\t10\t2\t0\t0\t3\t1\t4.5\n1\tgrid.map\t10\t2\t1\t1\t5\t0\t5\n",
     "plan.json": '{\n"format": 1,\n"cost": 10,\n"step_duration": 0.5,\n'
     '"robots": [{"name": "Förder 1", "path": [[10, 2.5, 0], [3, 4, 0.5]]}]\n}\n',

@@ -1,5 +1,6 @@
 """map_server files: thresholds, modes and every kind of image."""
 
+import re
 import struct
 import zlib
 
@@ -59,10 +60,34 @@ def test_sixteen_bits_ascii_and_one_bit(load):
     assert load(Image.fromarray(np.array([[True, False]]))).values.tolist() == [[0, 100]]
 
 
-def test_brightness_is_the_mean_of_the_colours(load):
-    assert load(Image.fromarray(np.array([[(0, 255, 0), (255, 255, 0)]], np.uint8))).values.tolist() == [
-        [100, -1]
-    ]
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "P"])
+def test_brightness_is_the_luma_of_the_colours(load, mode):
+    colours = [(0, 255, 0), (255, 255, 0), (255, 0, 102), (0, 0, 255)]
+    image = Image.fromarray(np.array([colours], np.uint8)).convert(mode)
+    assert load(image).values.tolist() == [[-1, 0, 100, 100]]
+    assert load(image, mode="raw").values.tolist() == [[-1, -1, 88, 29]]
+
+
+@pytest.mark.parametrize("yaw", ["nan", "-nan", ".NaN", "'NaN'"])
+def test_a_yaw_of_nan_is_read_as_0_with_a_warning(load, caplog, yaw):
+    assert load(Image.fromarray(GREYS), origin=f"[1, 2, {yaw}]").origin == (1, 2, 0)
+    assert re.search(r"map\.yaml, line 5: origin: the yaw .* read as 0", caplog.text)
+
+
+@pytest.mark.parametrize("origin", ["[nan, 2, nan]", "[1, -nan, 0]", "[1, 2, inf]"])
+def test_other_origins_that_are_not_finite_are_refused(load, origin):
+    with pytest.raises(InvalidInput, match="not a finite number"):
+        load(Image.fromarray(GREYS), origin=origin)
+
+
+@pytest.mark.parametrize("pixels", [GREYS, GREYS.astype(np.uint16) * 257, np.dstack([GREYS] * 3)])
+@pytest.mark.parametrize("mode", ["trinary", "scale"])
+def test_unmapped_grey_that_is_read_as_free_gets_a_warning(load, caplog, pixels, mode):
+    load(Image.fromarray(GREYS))
+    load(Image.fromarray(GREYS[1:]), free_thresh=0.25)
+    assert not caplog.text
+    load(Image.fromarray(pixels), free_thresh=0.25, mode=mode)
+    assert re.search(r"line 2: free_thresh: .* grey 205 .* 0\.196 keeps it unknown", caplog.text)
 
 
 @pytest.mark.parametrize(

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
+from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coopath_core.floor.limits import MAX_COORDINATE, check_map_size
+from coopath_core.floor.map.values import FREE, INSCRIBED, OCCUPIED, UNKNOWN, find_obstacles
 from coopath_core.floor.tasks import Pose
 from coopath_core.geometry.arrays import Floats, Mask
 from coopath_core.geometry.points import PixelFrame
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 
-FREE = 0
-INSCRIBED = 99
-OCCUPIED = 100
-UNKNOWN = -1
+__all__ = ["FREE", "INSCRIBED", "MAP_TYPES", "OCCUPIED", "UNKNOWN", "OccupancyMap"]
+
 MAP_TYPES = ("auto", "occupancy", "costmap")
 
 _FRAME_ORIGIN = Pose(0.0, 0.0, 0.0)
 _RESOLUTION_RANGE = (1e-4, 1e3)
-# A costmap may show a few lethal cells that its inflation layer has not reached yet.
-_BARE_LETHAL_SHARE = 0.02
+_DIGEST_DIGITS = 12
 
 
 class OccupancyMap:
@@ -49,6 +50,14 @@ class OccupancyMap:
     @property
     def height(self) -> int:
         return int(self.values.shape[0])
+
+    @cached_property
+    def digest(self) -> str:
+        """A short name for the map's content, the same on every machine and in every release."""
+        header = np.array([self.width, self.height, self.resolution, *self.origin], "<f8")
+        content = hashlib.sha256(header.tobytes())
+        content.update(self.values.data)
+        return content.hexdigest()[:_DIGEST_DIGITS]
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
@@ -77,38 +86,35 @@ class OccupancyMap:
     ) -> Mask:
         """The cells that no part of a robot may touch.
 
-        In a costmap only lethal cells count: the band around them stands for a robot's radius, which
+        In a costmap the band round the lethal cells does not count: it stands for a robot's radius, which
         would otherwise be added twice. `auto` recognises costmaps, and grids of 0 and 1.
         """
-        if map_type == "auto" and self.values.max() == 1:
-            occupied_threshold = 1
-        elif map_type == "costmap" or (map_type == "auto" and self._is_inflated()):
-            occupied_threshold = OCCUPIED
-        blocked: Mask = self.values >= occupied_threshold
+        blocked = find_obstacles(self.values, occupied_threshold, map_type).cells
         if not unknown_is_free:
             blocked |= self.values == UNKNOWN
         return blocked
 
-    def _is_inflated(self) -> bool:
-        """Whether inscribed cells wrap the lethal ones, so that these hardly ever touch drivable floor."""
-        inscribed = self.values == INSCRIBED
-        if not inscribed.any():
-            return False
-        lethal = self.values == OCCUPIED
-        drivable = (self.values >= FREE) & (self.values < INSCRIBED)
-        return _contacts(lethal, drivable) < _BARE_LETHAL_SHARE * _contacts(lethal, inscribed)
+    def updated(self, x: int, y: int, values: ArrayLike) -> OccupancyMap:
+        """This map with `values[row][column]` laid over it from cell (x, y), as in an OccupancyGridUpdate."""
+        patch = _checked_values(values)
+        height, width = patch.shape
+        whole = isinstance(x, Integral) and isinstance(y, Integral)
+        if not (whole and 0 <= x <= self.width - width and 0 <= y <= self.height - height):
+            raise _invalid(
+                f"an update of {width} x {height} cells at cell ({x}, {y}) does not fit "
+                f"the map's {self.width} x {self.height}"
+            )
+        window = np.s_[y : y + height, x : x + width]
+        if np.array_equal(self.values[window], patch):
+            return self
+        changed = self.values.copy()
+        changed[window] = patch
+        return OccupancyMap(changed, self.resolution, self.origin)
 
 
 def _turned(points: Floats, axes: Floats) -> Floats:
     # Not a matrix product: BLAS may round equal rows differently, and a wait must repeat its pose exactly.
     return np.asarray(points[..., :1] * axes[0] + points[..., 1:] * axes[1])
-
-
-def _contacts(first: Mask, second: Mask) -> int:
-    return sum(
-        int(np.count_nonzero(a[1:] & b[:-1])) + int(np.count_nonzero(a[:, 1:] & b[:, :-1]))
-        for a, b in ((first, second), (second, first))
-    )
 
 
 def _invalid(message: str) -> InvalidInput:
