@@ -12,7 +12,13 @@ from pathlib import Path
 
 # Low ids are the ones people choose for their robots; above 101 the ports collide with ephemeral ones.
 _DOMAIN_IDS = range(50, 102)
-_REDIRECTING = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+_REDIRECTING = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+)
 # Major versions of rclpy.
 _HUMBLE = 3
 _KILTED = 9
@@ -27,16 +33,24 @@ def private_domain() -> Iterator[int]:
         domain_id = _claim_domain(claim)
         for name in _REDIRECTING:
             os.environ.pop(name, None)
-        os.environ.update(ROS_DOMAIN_ID=str(domain_id), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+        # With LOCALHOST, Fast DDS gets a second transport beside the profile's, which opens every interface.
+        reach = "SYSTEM_DEFAULT" if _is_fast_dds() else "LOCALHOST"
+        os.environ.update(ROS_DOMAIN_ID=str(domain_id), ROS_AUTOMATIC_DISCOVERY_RANGE=reach)
         release = int(version("rclpy").split(".")[0])
         os.environ[f"{'FASTDDS' if release >= _KILTED else 'FASTRTPS'}_DEFAULT_PROFILES_FILE"] = profile
-        if release <= _HUMBLE:
+        if release <= _HUMBLE and reach == "LOCALHOST":
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         try:
             yield domain_id
         finally:
             os.environ.clear()
             os.environ.update(before)
+
+
+def _is_fast_dds() -> bool:
+    from rclpy.utilities import get_rmw_implementation_identifier  # the tests import this module without ROS
+
+    return "fastrtps" in get_rmw_implementation_identifier()
 
 
 def _claim_domain(claim: socket.socket) -> int:

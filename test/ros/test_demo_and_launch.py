@@ -1,6 +1,9 @@
+import os
+import socket
 import sys
 from pathlib import Path
 
+from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as PathMessage
 from PIL import Image
 from rcl_interfaces.srv import GetParameters
@@ -60,3 +63,15 @@ def test_the_demo_launch_file_plans(ros, launch, tmp_path):
     ros.wait_for(lambda: paths and paths[-1].poses and "Ctrl-C ends" in launched.log)
     assert (tmp_path / "demo.png").exists()
     ctrl_c(launched)
+
+
+def test_a_node_in_a_private_domain_has_sockets_on_loopback_alone(ros):
+    node = ros.start("coopath_ros.demo.map_publisher")
+    maps = ros.collect(OccupancyGrid, "map")
+    ros.wait_for(lambda: maps)
+    process = Path(f"/proc/{node.process.pid}")
+    opened = {os.readlink(descriptor) for descriptor in (process / "fd").iterdir()}
+    tables = [path for name in ("udp", "udp6", "tcp", "tcp6") if (path := process / "net" / name).exists()]
+    rows = [line.split() for table in tables for line in table.read_text().splitlines()[1:]]
+    addresses = {row[1].split(":")[0] for row in rows if f"socket:[{row[9]}]" in opened}
+    assert addresses == {f"{int.from_bytes(socket.inet_aton('127.0.0.1'), sys.byteorder):08X}"}
