@@ -52,3 +52,8 @@ float64 planning_time
 # In the order of the request's tasks, all of one length.
 RobotPath[] paths
 Dependencies dependencies
+
+# The map that was planned on: the stamp of the message or update that made it, and a digest of its
+# cells, size and place, which is the same for the same map.
+builtin_interfaces/Time map_stamp
+string map_id

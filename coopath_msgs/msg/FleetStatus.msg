@@ -6,3 +6,9 @@ std_msgs/Header header
 string problem
 
 RobotStatus[] robots
+
+# True while the service `pause` holds the fleet.
+bool paused
+
+# When this dispatcher started, by the wall clock. A new value means that earlier goals are forgotten.
+builtin_interfaces/Time started_at

@@ -8,3 +8,7 @@ geometry_msgs/Pose goal
 
 # True for a robot with nowhere to go; `goal` is then ignored.
 bool no_goal
+
+# The radius of the robot's disc in m, and its top speed in m/s. 0 means the planner's parameter.
+float64 radius
+float64 max_speed
