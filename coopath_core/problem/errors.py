@@ -33,6 +33,7 @@ class ErrorCode(IntEnum):
     NO_START = 19
     NO_WAY_ONTO_LATTICE = 20
     PLAN_FAILED_CHECK = 21
+    BLOCKED_BY_SITE_RULE = 22
 
 
 @dataclass(frozen=True)
