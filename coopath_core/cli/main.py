@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import io
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from coopath_core.cli import bench, check, plan, simulate
 from coopath_core.problem.errors import InvalidInput
@@ -31,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             errors="backslashreplace"
         )  # a robot's name may not exist in the terminal's code page
     try:
-        code = int(arguments.run(arguments))
+        with _warnings_shown():
+            code = int(arguments.run(arguments))
         sys.stdout.flush()
     except InvalidInput as error:
         for fault in error.faults[:_FAULTS_LISTED]:
@@ -49,3 +52,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     return code
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    log, handler = logging.getLogger("coopath_core"), logging.StreamHandler()
+    handler.setLevel(logging.WARNING)
+    handler.setFormatter(logging.Formatter("coopath: warning: %(message)s"))
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)

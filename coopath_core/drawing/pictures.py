@@ -15,22 +15,22 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from matplotlib.transforms import Affine2D
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw
 
-from coopath_core.floor.map.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
+from coopath_core.drawing.floor import draw_map, draw_site
+from coopath_core.floor.map.occupancy import OccupancyMap
+from coopath_core.floor.map.site import NO_RULES, SiteRules
 from coopath_core.formats.files import FilePath, atomic_output
 from coopath_core.geometry.arrays import Floats
 
-_UNKNOWN_GREY, _WALL_GREY = 215, 60
-_MOST_MAP_PIXELS_A_SIDE = 2400
 _PICTURE_INCHES, _PICTURE_DPI = 11.0, 150
 _MOST_NAMES, _LONGEST_NAME = 60, 24
 _LABEL_BOX = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 60, 1200
 _FRAMES_A_STEP = 3
-_GREYS, _HUES = 32, 112
+# A GIF's palette: the floor's shades, of which the last is white, then the robots' hues, then paler hues.
+_SHADES, _HUES = 64, 96
 
 
 def robot_colours(count: int) -> list[tuple[float, float, float]]:
@@ -39,65 +39,43 @@ def robot_colours(count: int) -> list[tuple[float, float, float]]:
     return [colorsys.hsv_to_rgb((0.58 + 0.381966 * n) % 1, 0.85, 0.88 - 0.14 * (n % 3)) for n in numbers]
 
 
-def draw_map(axes: Axes, occupancy_map: OccupancyMap, *, on_grid: bool = False) -> None:
-    """Draw in the map's frame, cropped to the cells that are known. A grid has its row 0 on top."""
-    values = occupancy_map.values
-    known = values != UNKNOWN
-    if not known.any():
-        known = ~known
-    rows, columns = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
-    left, right, bottom, top = int(columns[0]), int(columns[-1]) + 1, int(rows[0]), int(rows[-1]) + 1
-    cells = values[bottom:top, left:right]
-    # Shrinking by the highest value keeps thin walls.
-    stride = math.ceil(max(cells.shape) / _MOST_MAP_PIXELS_A_SIDE)
-    for axis in (0, 1):
-        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], stride), axis=axis)
-    darkest = 1 if cells.max() == 1 else OCCUPIED
-    greys = np.where(
-        cells == UNKNOWN, _UNKNOWN_GREY, 255 - cells.astype(np.float32) * (255 - _WALL_GREY) / darkest
-    )
-
-    placement = Affine2D().scale(occupancy_map.resolution).rotate(occupancy_map.yaw)
-    placement.translate(occupancy_map.origin.x, occupancy_map.origin.y)
-    image = axes.imshow(
-        greys, cmap="gray", vmin=0, vmax=255, origin="lower", extent=(left, right, bottom, top)
-    )
-    image.set_transform(placement + axes.transData)
-    corners = occupancy_map.to_metres([(left, bottom), (right, bottom), (left, top), (right, top)])
-    (low_x, low_y), (high_x, high_y) = corners.min(axis=0), corners.max(axis=0)
-    axes.set(xlim=(low_x, high_x), ylim=(high_y, low_y) if on_grid else (low_y, high_y), aspect="equal")
-    axes.set_facecolor(str(_UNKNOWN_GREY / 255))
-
-
 def save_paths(
     path: FilePath,
     occupancy_map: OccupancyMap,
     poses: Floats,
-    radius: float,
+    radius: ArrayLike,
     *,
     names: Sequence[str] = (),
     title: str = "",
+    site: SiteRules = NO_RULES,
+    lane_width: float = 1.0,
     on_grid: bool = False,
 ) -> None:
-    """Each robot's path from a disc at its start to a ring at its goal. The suffix chooses the format."""
+    """Each robot's path from a disc at its start to a ring at its goal. The suffix chooses the format.
+
+    `radius` is one for all, or one for each robot.
+    """
     figure, axes = _figure_of(occupancy_map, on_grid)
+    radii = np.broadcast_to(np.asarray(radius, float), len(poses))
+    if legend := draw_site(axes, site, lane_width):
+        axes.legend(handles=legend, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     unit = "cells" if on_grid else "m"
     axes.set(title=_literal(title), xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     if len(poses):
         colours = robot_colours(len(poses))
-        # Robots share the lattice's lines; a small offset for each keeps their paths apart to the eye.
-        offsets = (np.arange(len(poses)) * 0.618034 % 1 - 0.5) * 0.7 * radius * (len(poses) > 1)
+        # Robots share a grid's lines; a small offset for each keeps their paths apart to the eye.
+        offsets = (np.arange(len(poses)) * 0.618034 % 1 - 0.5) * 0.7 * radii * (on_grid and len(poses) > 1)
         lines = poses[..., :2] + offsets[:, None, None]
         axes.add_collection(LineCollection(list(lines), colors=colours, linewidths=1.0, alpha=0.75))
         for step, faces in ((-1, "white"), (0, colours)):
-            discs = [Circle((x, y), radius) for x, y in poses[:, step, :2]]
+            discs = [Circle((x, y), size) for (x, y), size in zip(poses[:, step, :2], radii)]
             axes.add_collection(PatchCollection(discs, facecolors=faces, edgecolors=colours, zorder=3))
             if poses.shape[2] > 2:
-                ticks = np.stack([poses[:, step, :2], _noses(poses[:, step], radius)], axis=1)
+                ticks = np.stack([poses[:, step, :2], _noses(poses[:, step], radii)], axis=1)
                 axes.add_collection(LineCollection(list(ticks), colors="black", linewidths=0.7, zorder=4))
-    for name, (x, y) in zip(names, poses[:, 0, :2] if 0 < len(names) <= _MOST_NAMES else ()):
+    for name, size, (x, y) in zip(names, radii, poses[:, 0, :2] if 0 < len(names) <= _MOST_NAMES else ()):
         label = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-        above = y - radius if on_grid else y + radius
+        above = y - size if on_grid else y + size
         axes.text(x, above, _literal(label), fontsize=7, ha="center", va="bottom", zorder=5, bbox=_LABEL_BOX)
     with atomic_output(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
@@ -110,12 +88,14 @@ def save_animation(
     path: FilePath,
     occupancy_map: OccupancyMap,
     poses: Floats,
-    radius: float,
+    radius: ArrayLike,
     *,
     goals: Floats | None = None,
     size: int = 720,
     max_frames: int = 240,
     frames_a_step: int = _FRAMES_A_STEP,
+    site: SiteRules = NO_RULES,
+    lane_width: float = 1.0,
     on_grid: bool = False,
 ) -> None:
     """A looping GIF of `poses[robot, step]`, `size` pixels on its longer side.
@@ -123,45 +103,54 @@ def save_animation(
     Rings mark `goals`, given as [robot] or [robot, step] with NaN for none; by default the last poses.
     """
     figure, axes = _figure_of(occupancy_map, on_grid)
+    radii = np.broadcast_to(np.asarray(radius, float), len(poses))
+    draw_site(axes, site, lane_width)
     axes.set_position((0, 0, 1, 1))
     axes.set_xticks([])
     axes.set_yticks([])
     figure.set_dpi(size / _PICTURE_INCHES)
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
-    # One palette for all frames, so that the file stores only what moves: greys, colours, paler colours.
-    colours = np.array(robot_colours(_HUES))
-    palette = np.concatenate([np.linspace((0, 0, 0), (1, 1, 1), _GREYS), colours, 0.45 + 0.55 * colours])
-    background = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., 0] // np.uint8(256 // _GREYS))
-    background.putpalette((palette * 255).astype(np.uint8).tobytes())
+    background = _with_robot_palette(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
 
     def to_screen(points: NDArray[Any]) -> list[list[float]]:
         x, y = axes.transData.transform(points[:, :2]).T
         return list(np.column_stack([x, background.height - y]).tolist())
 
     def frames() -> Iterator[Image.Image]:
-        reach = max(radius * axes.bbox.width / float(np.ptp(axes.get_xlim())), 2.0)
+        reaches = np.maximum(radii * axes.bbox.width / float(np.ptp(axes.get_xlim())), 2.0).tolist()
         for now, targets in _moments(poses, goals, max_frames, frames_a_step):
             frame = background.copy()
             draw = ImageDraw.Draw(frame)
-            for robot, (x, y) in enumerate(to_screen(targets)):
+            for robot, ((x, y), reach) in enumerate(zip(to_screen(targets), reaches)):
                 if math.isfinite(x + y):
                     draw.ellipse(
                         (x - reach, y - reach, x + reach, y + reach),
-                        outline=_GREYS + _HUES + robot % _HUES,
+                        outline=_SHADES + _HUES + robot % _HUES,
                         width=2,
                     )
             centres = to_screen(now)
-            for robot, (x, y) in enumerate(centres):
-                draw.ellipse((x - reach, y - reach, x + reach, y + reach), fill=_GREYS + robot % _HUES)
-            for centre, nose in zip(centres, to_screen(_noses(now, radius)) if now.shape[1] > 2 else ()):
-                draw.line((*centre, *nose), fill=_GREYS - 1)
+            for robot, ((x, y), reach) in enumerate(zip(centres, reaches)):
+                draw.ellipse((x - reach, y - reach, x + reach, y + reach), fill=_SHADES + robot % _HUES)
+            for centre, nose in zip(centres, to_screen(_noses(now, radii)) if now.shape[1] > 2 else ()):
+                draw.line((*centre, *nose), fill=_SHADES - 1)
             yield frame
 
     first, *rest = list(frames()) or [background]
     durations = [_FRAME_MILLISECONDS] * len(rest) + [_LAST_FRAME_MILLISECONDS]
     with atomic_output(path) as file:
         first.save(file, "GIF", save_all=True, append_images=rest, duration=durations if rest else 0, loop=0)
+
+
+def _with_robot_palette(floor: Image.Image) -> Image.Image:
+    """One palette for all frames, so that the file stores only what moves."""
+    background = floor.quantize(_SHADES - 1)
+    shades = np.full(3 * _SHADES, 255)
+    used = (background.getpalette() or [])[: 3 * (_SHADES - 1)]
+    shades[: len(used)] = used
+    hues = 255 * np.ravel(robot_colours(_HUES))
+    background.putpalette(np.concatenate([shades, hues, 115 + 0.55 * hues]).astype(np.uint8).tobytes())
+    return background
 
 
 def _moments(
@@ -188,8 +177,10 @@ def _figure_of(occupancy_map: OccupancyMap, on_grid: bool) -> tuple[Figure, Axes
     return figure, axes
 
 
-def _noses(poses: Floats, radius: float) -> Floats:
-    return np.asarray(poses[:, :2] + radius * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])]))
+def _noses(poses: Floats, radii: Floats) -> Floats:
+    return np.asarray(
+        poses[:, :2] + radii[:, None] * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    )
 
 
 def _literal(text: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,9 +49,17 @@ def plan_json(
     settings: Mapping[str, object] | None = None,
     names: Sequence[str] = (),
     paths: Iterable[Any] = (),
+    figures: Mapping[str, Floats] | None = None,
     dependencies: Dependencies | None = None,
 ) -> str:
-    """One line for each key and each robot. It is ASCII, so it survives any terminal and code page."""
+    """One line for each key and each robot. It is ASCII, so it survives any terminal and code page.
+
+    `figures` holds a number for each robot under each of its keys; NaN becomes null.
+    """
+    robots: list[dict[str, Any]] = [{"name": name} for name in names]
+    for key, column in (figures or {}).items():
+        for robot, value in zip(robots, column.tolist()):
+            robot[key] = value if math.isfinite(value) else None
     waits = dependencies or Dependencies()
     columns = (waits.robot, waits.step, waits.after_robot, waits.after_step)
     document: dict[str, Any] = {
@@ -66,7 +75,7 @@ def plan_json(
             {"code": fault.code.name, "robot": fault.robot, "message": fault.message} for fault in faults
         ],
         "settings": settings,
-        "robots": [{"name": name, "path": path} for name, path in zip(names, paths)],
+        "robots": [robot | {"path": path} for robot, path in zip(robots, paths)],
         "dependencies": [
             {"robot": names[robot], "step": step, "after_robot": names[other], "after_step": other_step}
             for robot, step, other, other_step in zip(*(column.tolist() for column in columns))

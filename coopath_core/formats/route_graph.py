@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 from coopath_core.floor.limits import MAX_COORDINATE, MAX_LANE_PIECES
 from coopath_core.floor.map.site import RouteGraph
-from coopath_core.formats.entries import Entry, parse_number, shown
+from coopath_core.formats.entries import Entry, Pairs, parse_number, shown
 from coopath_core.formats.files import MEGABYTE, FilePath
 from coopath_core.formats.syntax import read_json
 from coopath_core.problem.errors import ErrorCode
@@ -107,7 +109,11 @@ def _speed_limits(properties: dict[str, Entry]) -> tuple[float, ...]:
     """They belong in `metadata`, but a GIS editor's columns are plain properties."""
     given = dict(properties)
     if "metadata" in properties and not properties["metadata"].is_empty:
-        given |= properties["metadata"].fields((), tuple(_LIMITS), ignore_others=True)
+        metadata = properties["metadata"]
+        if isinstance(metadata.value, str):  # a table holds a nested object as its JSON text
+            with suppress(ValueError, RecursionError):
+                metadata.value = json.loads(metadata.value, object_pairs_hook=Pairs)
+        given |= metadata.fields((), tuple(_LIMITS), ignore_others=True)
     limits = []
     for name, (highest, unit) in _LIMITS.items():
         limits.append(given[name].number() if name in given and not given[name].is_empty else 0.0)

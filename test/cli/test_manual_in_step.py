@@ -8,7 +8,7 @@ import pytest
 from coopath_core import ErrorCode
 from coopath_core.cli.problems import METRIC
 from coopath_core.floor import limits
-from coopath_core.formats import movingai, read_tasks, syntax
+from coopath_core.formats import movingai, read_tasks, route_graph, syntax
 from coopath_core.pipeline import PlannerSettings
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -30,7 +30,7 @@ def test_map_setting_is_listed_with_its_default(name):
 
 
 def test_every_limit_is_stated():
-    for module in (limits, movingai, syntax):
+    for module in (limits, movingai, route_graph, syntax):
         for name in filter(lambda name: name.startswith("MAX_"), vars(module)):
             value = int(getattr(module, name))
             stated = f"{value >> 20} MB" if name.endswith("_BYTES") else f"{value:,}"

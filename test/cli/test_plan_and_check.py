@@ -59,6 +59,36 @@ def test_metric_plan_as_json(coopath):
     assert plan["rotations"] == []
 
 
+def test_each_robot_is_reported_in_metres_and_seconds(coopath):
+    code, out, _ = coopath(f"plan {METRIC} {QUICK} --max-speed 0.8 -o plan.json")
+    plan = json.loads(Path("plan.json").read_text())
+    for robot in plan["robots"]:
+        steps = np.hypot(*np.diff(np.array(robot["path"])[:, :2], axis=0).T)
+        assert (robot["radius"], robot["max_speed"]) == (0.25, 0.8)
+        assert robot["distance"] == pytest.approx(steps.sum(), abs=1e-5)
+        assert robot["arrival"] == pytest.approx(
+            len(np.trim_zeros(steps, "b")) * plan["step_duration"], abs=1e-5
+        )
+        assert robot["least_distance"] is None or robot["least_distance"] <= 1.02 * robot["distance"]
+    metres, seconds = (
+        combine(robot[key] for robot in plan["robots"])
+        for combine, key in ((sum, "distance"), (max, "arrival"))
+    )
+    headline = out.splitlines()[0]
+    assert (
+        code == 0
+        and f"3 robots, {metres:.1f} m in all" in headline
+        and headline.endswith(f"after {seconds:.1f} s")
+    )
+
+
+def test_warnings_go_to_standard_error(coopath):
+    Path("map.yaml").write_text(Path("map.yaml").read_text().replace("0, 0, 0", "0, 0, -nan"))
+    code, out, err = coopath(f"plan {METRIC} {QUICK} --json")
+    assert (code, json.loads(out)["faults"]) == (0, [])
+    assert err == "coopath: warning: map.yaml, line 3: origin: the yaw is -nan, and was read as 0\n"
+
+
 def test_grid_plan_uses_the_benchmark_rules_unless_told_otherwise(coopath):
     plan = json.loads(coopath(f"plan {GRID} --robots 2 {QUICK} --json")[1])
     assert (plan["status"], plan["cost"], plan["robots"][0]["path"][:2]) == ("optimal", 11, [[0, 0], [1, 0]])
@@ -97,6 +127,10 @@ def test_no_plan_exits_with_1_and_leaves_files_alone(coopath, arguments, fault):
         ("map.yaml grid.scen", "needs a .yaml task file"),
         ("grid.scen grid.map", "give the map first"),
         (f"{GRID} --robot-radius 1", "--robot-radius: only for metric maps"),
+        (f"{GRID} --lanes lanes.geojson", "--lanes: only for metric maps"),
+        (f"{METRIC} --keepout map.pgm", "give the mask's .yaml file"),
+        (f"{METRIC} --lanes map.yaml", "map.yaml, line 1: not valid JSON"),
+        (f"{METRIC} --speed-mask mask.yaml -o mask.yaml", "is also an input"),
         (f"{GRID} --robots 9", "has 3 robots, not the 9"),
         (f"{METRIC} --robots 9", "has 3 robots, not the 9"),
         (f"{METRIC} --deadline nan", "deadline must be a number"),
@@ -176,7 +210,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far(coopath, monkeypatch):
     Path("grid.scen").write_text("".join(rows))
     presses = iter([signal.SIGINT])
     interrupted = partial(solve, on_plan=lambda _: [signal.raise_signal(number) for number in presses])
-    monkeypatch.setattr("coopath_core.cli.plan.solve", interrupted)
+    monkeypatch.setattr("coopath_core.cli.planning.solve", interrupted)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         code, out, _ = coopath(f"plan {GRID} --deadline 600 -o plan.json")

@@ -8,6 +8,7 @@ import pytest
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor import OccupancyMap, Pose, RobotTask, RouteGraph, SiteRules
 from coopath_core.floor.map.masks import keepout_cells
+from coopath_core.floor.map.site import site_notes
 from coopath_core.floor.map.traffic import TrafficRules
 from coopath_core.floor.tasks import radii_and_speeds
 
@@ -158,3 +159,22 @@ def test_no_rules_forbid_nothing():
     assert not (traffic.has_one_way_lanes or traffic.has_speed_limits or traffic.against_lanes(0, 1))
     assert traffic.lowest_speed([0, 1], 2, 0.5).tolist() == [0.5, 0.5]
     assert traffic.lowest_speed([], [], 0.5).shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("site", "words"),
+    [
+        (SiteRules(keepout=OccupancyMap([[0, 99, -1]], 1)), "keepout mask has no cell of 100"),
+        (SiteRules(speed_mask=OccupancyMap([[0, 100, -1]], 1)), "greys need mode: scale"),
+        (SiteRules(keepout=OccupancyMap([[100]], 1, Pose(11, 0))), "keepout mask lies wholly off the map"),
+        (SiteRules(lanes=RouteGraph([13.4 + 52.5j], [13.5 + 52.5j])), "no edge on the map"),
+        (SiteRules(lanes=RouteGraph([], [])), "no edge on the map"),
+        (
+            SiteRules(OccupancyMap([[0]], 1), OccupancyMap([[50]], 99, Pose(-9, -9)), RouteGraph([-1], [11])),
+            None,
+        ),
+    ],
+)
+def test_rules_that_bind_nobody_are_noted(site, words):
+    notes = site_notes(site, OccupancyMap(np.zeros((10, 10)), 1))
+    assert [words in note for note in notes] == ([True] if words else [])

@@ -45,7 +45,7 @@ def test_samples_have_the_right_values(tmp_path):
     assert values["tasks.yaml"] == [
         RobotTask("Förder 1", Pose(10, 2.5), Pose(3, 4, 0.5)),
         RobotTask("007", Pose(1, 1), Pose(2, 2)),
-        RobotTask("no", Pose(5, 5, 0)),
+        RobotTask("no", Pose(5, 5, 0), radius=0.4, max_speed=1.5),
     ]
     assert values["grid.map"] == Grid([[1, 1, 0, 1, 0, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 1, 0, 1, 0]])
     assert values["grid.scen"] == ([(0, 0), (1, 1)], [(3, 1), (5, 0)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coopath_core.floor.limits import MAX_COORDINATE, MAX_LANE_PIECES
-from coopath_core.floor.map.occupancy import OccupancyMap
+from coopath_core.floor.map.occupancy import OCCUPIED, OccupancyMap
 from coopath_core.geometry.arrays import Floats, Mask
-from coopath_core.geometry.points import Points
+from coopath_core.geometry.points import Pixels, Points
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 
 
@@ -99,6 +100,45 @@ class SiteRules:
 
 
 NO_RULES = SiteRules()
+
+
+def site_notes(site: SiteRules, occupancy_map: OccupancyMap) -> tuple[str, ...]:
+    """A sentence for each rule that was given but binds nobody on this map, which is rarely meant."""
+    return tuple(_idle_rules(site, occupancy_map))
+
+
+def _idle_rules(site: SiteRules, occupancy_map: OccupancyMap) -> Iterator[str]:
+    for name, mask, lowest, highest, advice in (
+        ("keepout", site.keepout, OCCUPIED, OCCUPIED, "draw the zones in black"),
+        (
+            "speed",
+            site.speed_mask,
+            1,
+            OCCUPIED - 1,
+            "greys need mode: scale in its file, and black is no limit",
+        ),
+    ):
+        if mask is None or not mask.values.any():
+            continue
+        if not ((mask.values >= lowest) & (mask.values <= highest)).any():
+            cells = lowest if lowest == highest else f"{lowest} to {highest}"
+            yield f"the {name} mask has no cell of {cells}, so it restricts nothing; {advice}"
+        elif _lies_off(_corners(mask), occupancy_map):
+            yield f"the {name} mask lies wholly off the map; check its origin and resolution"
+    if site.lanes is not None and _lies_off(np.append(site.lanes.starts, site.lanes.ends), occupancy_map):
+        yield "the route graph has no edge on the map; its coordinates must be metres in the map's frame"
+
+
+def _corners(mask: OccupancyMap) -> Points:
+    return mask.frame.to_points(
+        Pixels(np.array([0.0, 1, 0, 1]) * mask.width, np.array([0.0, 0, 1, 1]) * mask.height)
+    )
+
+
+def _lies_off(points: Points, occupancy_map: OccupancyMap) -> bool:
+    """Whether all the points lie beyond one and the same side of the map."""
+    x, y = occupancy_map.frame.to_pixels(points)
+    return any(side.all() for side in (x < 0, y < 0, x > occupancy_map.width, y > occupancy_map.height))
 
 
 def _column(name: str, values: ArrayLike, kind: type, count: int | None = None) -> NDArray[Any]:
