@@ -29,8 +29,9 @@ _MARKS = (
 # Windows-1252 as browsers read it: Latin-1 wherever it defines nothing.
 _WINDOWS_1252 = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
 _COMMENT = re.compile(rb"(?<!\S)#[^\r\n]*")
-# Three letters with accents in a row, or an accented letter of UTF-8 in a file that is not UTF-8 throughout.
-_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
+# Three letters with accents in a row, a byte that Windows-1252 lacks, or an accented letter of UTF-8 in a
+# file that is not UTF-8 throughout.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]")
 
 
 def file_error(

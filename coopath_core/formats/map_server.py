@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,17 +41,12 @@ class _Shades(NamedTuple):
 
 def read_map_server(path: FilePath) -> OccupancyMap:
     """Raises InvalidInput, naming the file and the line, if the YAML or its image cannot be used."""
-    return _read(path, is_mask=False)
+    return read_grid(path, "map")
 
 
-def read_mask(path: FilePath) -> OccupancyMap:
-    """A keepout or speed mask. It is a map in which grey does not stand for unmapped space."""
-    return _read(path, is_mask=True)
-
-
-def _read(path: FilePath, *, is_mask: bool) -> OccupancyMap:
+def read_grid(path: FilePath, kind: Literal["map", "keepout mask", "speed mask"]) -> OccupancyMap:
+    """Masks are read as maps are. The kind decides only what deserves a warning."""
     if Path(path).suffix.lower() in _IMAGE_SUFFIXES:
-        kind = "mask" if is_mask else "map"
         raise file_error(
             path, f"is an image: give the {kind}'s .yaml file, which has its resolution and origin"
         )
@@ -65,7 +60,9 @@ def _read(path: FilePath, *, is_mask: bool) -> OccupancyMap:
 
     levels, white, transparent = _read_image(keys["image"])
     table = _occupancy_of_levels(white, mode, negate, free, occupied)
-    if not is_mask and mode != "raw" and not negate:
+    if kind == "speed mask" and mode == "trinary":
+        keys.get("mode", keys["image"]).warn("a trinary speed mask holds no limits; set mode to scale")
+    if kind == "map" and mode != "raw" and not negate:
         _warn_of_free_grey(keys["free_thresh"], levels, table)
     values = np.empty(levels.shape, np.int8)
     for top in range(0, len(levels), _ROWS_AT_ONCE):  # indexing widens each level to eight bytes

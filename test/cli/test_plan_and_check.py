@@ -128,7 +128,7 @@ def test_no_plan_exits_with_1_and_leaves_files_alone(coopath, arguments, fault):
         ("grid.scen grid.map", "give the map first"),
         (f"{GRID} --robot-radius 1", "--robot-radius: only for metric maps"),
         (f"{GRID} --lanes lanes.geojson", "--lanes: only for metric maps"),
-        (f"{METRIC} --keepout map.pgm", "give the mask's .yaml file"),
+        (f"{METRIC} --keepout map.pgm", "give the keepout mask's .yaml file"),
         (f"{METRIC} --lanes map.yaml", "map.yaml, line 1: not valid JSON"),
         (f"{METRIC} --speed-mask mask.yaml -o mask.yaml", "is also an input"),
         (f"{GRID} --robots 9", "has 3 robots, not the 9"),

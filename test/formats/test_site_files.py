@@ -100,8 +100,19 @@ def test_a_mask_keeps_its_greys_and_gets_no_warning_for_205(tmp_path, caplog):
         [0, 0, 100],
         [100, 20, 0],
     ]
-    site = read(tmp_path, "mask.yaml", SAMPLES["map.yaml"].replace("0.196", "0.25"))
-    assert (site.speed_mask.values[1].tolist(), caplog.text) == ([100, 0, 0], "")
+    (tmp_path / "keepout.yaml").write_text(SAMPLES["map.yaml"].replace("0.196", "0.25"))
+    assert read_site(tmp_path / "keepout.yaml").keepout.values[1].tolist() == [100, 0, 0]
+    assert caplog.text == ""
+
+
+def test_a_speed_mask_without_mode_scale_gets_a_warning(tmp_path, caplog):
+    read(tmp_path, "mask.yaml", SAMPLES["map.yaml"])
+    assert "a trinary speed mask holds no limits; set mode to scale" in caplog.text
+
+
+def test_a_name_in_a_japanese_code_page_is_refused_with_its_line(tmp_path):
+    with pytest.raises(InvalidInput, match=r"line 2: .*save it as UTF-8"):
+        read(tmp_path, "tasks.yaml", "robots:\n- {name: 小1, start: [1, 2]}".encode("cp932"))
 
 
 def test_nav2s_own_files(shared_data):
