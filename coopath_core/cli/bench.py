@@ -10,6 +10,7 @@ from typing import Any
 
 from coopath_core import SOLVERS, InvalidInput, Rules
 from coopath_core.bench.thesis.settings import EXPERIMENTS, PRESETS
+from coopath_core.cli import bench_floor
 from coopath_core.cli.options import add_settings_arguments, positive_count, seconds, settings_from
 
 __all__ = ["add_parser"]
@@ -34,6 +35,7 @@ def add_parser(subparsers: Any) -> None:
         add_arguments(parser)
         _shared_arguments(parser)
         parser.set_defaults(run=run)
+    bench_floor.add_parser(benchmarks)
 
 
 def _shared_arguments(parser: ArgumentParser) -> None:

@@ -94,7 +94,9 @@ def _metric_flaw(problem: MetricProblem, plan: SavedPlan) -> str | None:
     if plan.paths and (plan.step_duration is None or plan.step_duration <= 0):
         return "the plan has no positive step_duration"
     poses = np.array([plan.paths[task.name] for task in problem.tasks])
-    return find_flaw(problem.map, problem.tasks, problem.settings, poses, plan.step_duration or 0.0)
+    return find_flaw(
+        problem.map, problem.tasks, problem.settings, poses, plan.step_duration or 0.0, site=problem.site
+    )
 
 
 def _grid_flaw(problem: GridProblem, plan: SavedPlan) -> str | None:

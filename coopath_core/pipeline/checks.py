@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coopath_core.floor.map.occupancy import OccupancyMap
-from coopath_core.floor.tasks import Pose, RobotTask
+from coopath_core.floor.map.site import SiteRules
+from coopath_core.floor.tasks import Pose, RobotTask, radii_and_speeds
 from coopath_core.geometry.arrays import Floats, Mask
+from coopath_core.geometry.points import as_points
 from coopath_core.pipeline.settings import PlannerSettings
+from coopath_core.problem.errors import InvalidInput
+from coopath_core.trajectory.dependencies import Dependencies
 from coopath_core.verify.clearance import TOLERANCE, find_collision
+from coopath_core.verify.dependencies import find_unsafe_order
+from coopath_core.verify.motion import find_motion_flaw
+from coopath_core.verify.site import find_broken_rule
 
 
 def blocked_cells(occupancy_map: OccupancyMap, settings: PlannerSettings) -> Mask:
@@ -31,38 +41,85 @@ def find_flaw(
     *,
     obstacles: ArrayLike = (),
     blocked: Mask | None = None,
+    site: SiteRules | None = None,
+    dependencies: Dependencies | None = None,
 ) -> str | None:
-    """The first promise that `poses[robot, step]` breaks, or None: ends, headings, speed and clearance.
+    """The first promise that `poses[robot, step]` breaks, or None.
 
+    It checks ends, headings, speed, turning, acceleration and clearance, and the `site`'s rules and the
+    `dependencies` if given. `obstacles` are the x, y and perhaps radius of robots that stand still.
     `blocked` saves reading the map again, if the caller has its obstacles for these settings.
     """
     if not tasks:
         return None
+    if poses.ndim != 3 or len(poses) != len(tasks) or not poses.size:
+        return f"there are {len(tasks)} robots, but the poses have the shape {poses.shape}"
     names = [task.name for task in tasks]
+    radii, speeds = radii_and_speeds(tasks, settings.robot_radius, settings.max_speed)
+    standing = _standing(obstacles, settings.robot_radius)
+    if not 0 <= step_duration < math.inf:
+        return f"the step duration is {step_duration}"
+    if not np.isfinite(poses).all():
+        return f"robot {names[int(np.nonzero(~np.isfinite(poses))[0][0])]!r} has a pose that is not finite"
+    flaw = (
+        _wrong_end(tasks, poses, settings.snap_distance)
+        or find_motion_flaw(
+            poses,
+            step_duration,
+            names,
+            max_speed=speeds,
+            max_turn_speed=settings.max_turn_speed,
+            max_acceleration=settings.max_acceleration,
+        )
+        or find_collision(
+            occupancy_map,
+            blocked_cells(occupancy_map, settings) if blocked is None else blocked,
+            poses,
+            names,
+            robot_radius=radii,
+            margin=settings.margin,
+            obstacles=standing[:, :2],
+            obstacle_radius=standing[:, 2],
+            deepest_start=settings.snap_distance,
+        )
+    )
+    if not flaw and site is not None:
+        flaw = find_broken_rule(
+            site,
+            as_points(poses),
+            step_duration,
+            names,
+            radii=radii,
+            max_speed=speeds,
+            lane_width=settings.lane_width,
+        )
+    if not flaw and dependencies is not None:
+        flaw = find_unsafe_order(poses, dependencies, 2 * radii + settings.margin, names)
+    return flaw
+
+
+def _standing(obstacles: Any, default_radius: float) -> Floats:
+    """Rows of x, y and radius."""
+    try:
+        rows = np.array([(*row, 0) if len(row) == 2 else row for row in obstacles], float)
+    except (TypeError, ValueError):
+        rows = np.zeros(1)
+    if rows.size and not (rows.shape[1:] == (3,) and np.isfinite(rows).all() and (rows[:, 2] >= 0).all()):
+        raise InvalidInput("obstacles must be rows of finite x and y, and perhaps a radius of 0 or more")
+    rows = rows.reshape(-1, 3)
+    rows[rows[:, 2] == 0, 2] = default_radius
+    return rows
+
+
+def _wrong_end(tasks: Sequence[RobotTask], poses: Floats, snap_distance: float) -> str | None:
     for task, first, last in zip(tasks, poses[:, 0].tolist(), poses[:, -1].tolist()):
         goal = task.start if task.goal is None else task.goal
         flaw = _misses(first, Pose(*task.start), 0.0, "start") or _misses(
-            last, Pose(*goal), settings.snap_distance, "goal"
+            last, Pose(*goal), snap_distance, "goal"
         )
         if flaw:
             return f"robot {task.name!r} {flaw}"
-    travel = np.diff(poses[..., :2], axis=1)
-    lengths = np.hypot(travel[..., 0], travel[..., 1])
-    robots, steps = np.nonzero(lengths > settings.max_speed * step_duration + TOLERANCE)
-    if len(robots):
-        return (
-            f"robot {names[robots[0]]!r} drives {lengths[robots[0], steps[0]]:.3f} m in {step_duration:g} s "
-            f"to pose {steps[0] + 1}, faster than max_speed ({settings.max_speed:g} m/s)"
-        )
-    return find_collision(
-        occupancy_map,
-        blocked_cells(occupancy_map, settings) if blocked is None else blocked,
-        poses,
-        names,
-        robot_radius=settings.robot_radius,
-        margin=settings.margin,
-        obstacles=obstacles,
-    )
+    return None
 
 
 def _misses(pose: list[float], wanted: Pose, allowed: float, end: str) -> str | None:
@@ -70,6 +127,6 @@ def _misses(pose: list[float], wanted: Pose, allowed: float, end: str) -> str | 
     verb = "begins" if end == "start" else "ends"
     if not distance <= allowed + TOLERANCE:
         return f"{verb} {distance:.3f} m from its {end}"
-    if wanted.yaw is not None and not abs(np.exp(1j * pose[2]) - np.exp(1j * wanted.yaw)) <= TOLERANCE:
+    if wanted.yaw is not None and not abs(cmath.rect(1, pose[2]) - cmath.rect(1, wanted.yaw)) <= TOLERANCE:
         return f"{verb} with yaw {pose[2]:.3f}, not the {wanted.yaw:.3f} of its {end}"
     return None

@@ -2,7 +2,7 @@
 
 Robots that honour the dependencies keep their distance however late any of them is, and all arrive unless
 the plan holds a rotation. The graph comes from the geometry of the moves and not from cells, so it covers
-the legs on and off the lattice as well.
+paths at any angle.
 """
 
 from __future__ import annotations
@@ -12,15 +12,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
+from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.geometry.points import Points, as_points
 from coopath_core.geometry.segments import EPSILON, point_gaps, segment_gaps
 from coopath_core.problem.errors import InvalidInput
+from coopath_core.trajectory.tracks import Moves, Tracks
 
-Indices = NDArray[np.intp]
+_WAITS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -66,97 +67,40 @@ class Dependencies:
         ]
 
 
-@dataclass(frozen=True)
-class _Moves:
-    """Every step in which a robot changes place, sorted by robot and step."""
-
-    robot: Indices
-    step: Indices
-    start: Points
-    end: Points
-
-
-def derive_dependencies(poses: ArrayLike, min_distance: float) -> Dependencies:
+def derive_dependencies(poses: ArrayLike, min_distance: ArrayLike) -> Dependencies:
     """Order every two moves of a collision-free plan that pass within `min_distance` of each other.
 
-    `poses` is indexed [robot, step, (x, y, ...)], and `min_distance` is between the robots' centres.
+    `poses` is indexed [robot, step, (x, y, ...)], and `min_distance` is between the robots' centres. It may
+    be an array with each robot's own, of which a pair keeps the mean.
     """
-    array = np.asarray(poses, dtype=float)
-    if not min_distance > 0:
-        raise InvalidInput(f"min_distance must be above 0, not {min_distance}")
+    array, gaps = np.asarray(poses, dtype=float), np.asarray(min_distance, dtype=float)
+    if not ((gaps > 0) & (gaps < np.inf)).all():
+        raise InvalidInput(f"min_distance must be finite and above 0, not {gaps.min()}")
     if array.size == 0:
         return Dependencies()
     if array.ndim != 3 or array.shape[2] < 2 or not np.isfinite(array[..., :2]).all():
         raise InvalidInput("poses must be finite numbers, indexed [robot, step, (x, y, ...)]")
+    if gaps.shape not in ((), (len(array),)):
+        raise InvalidInput(f"min_distance must be one number, or one for each of {len(array)} robots")
     places = as_points(array)
     robot, before = np.nonzero(places[:, 1:] != places[:, :-1])
     if not len(robot):
         return Dependencies()
-    moves = _Moves(robot, before + 1, places[robot, before], places[robot, before + 1])
+    reach = np.broadcast_to(gaps / 2, len(places))[robot]
+    moves = Moves(robot, before + 1, places[robot, before], places[robot, before + 1], reach)
 
-    (later, earlier), simultaneous = _conflicts(moves, min_distance)
-    follower, leader = _order_within_step(moves, *simultaneous, min_distance)
-    later, earlier = _drop_implied(moves, np.append(later, follower), np.append(earlier, leader))
-    return Dependencies(
-        moves.robot[later].astype(np.int32),
-        moves.step[later].astype(np.int32),
-        moves.robot[earlier].astype(np.int32),
-        moves.step[earlier].astype(np.int32),
-        _rotations(moves, follower, leader),
-    )
-
-
-def _conflicts(moves: _Moves, min_distance: float) -> tuple[tuple[Indices, Indices], tuple[Indices, Indices]]:
-    """Pairs of moves that pass too near: (later, earlier), and those of one step, both ways round.
-
-    Many moves share a track, so the geometry is done once for each track. The users of a track wait for one
-    another, so a move need only wait for the last earlier user of each track near its own.
-    """
-    corners, corner_of = np.unique(np.append(moves.start, moves.end), return_inverse=True)
-    low, high = np.sort(corner_of.reshape(2, -1), axis=0)
-    tracks, track_of = np.unique(low * len(corners) + high, return_inverse=True)
-    near = _near_tracks(corners[tracks // len(corners)], corners[tracks % len(corners)], min_distance)
-
-    span = int(moves.step.max()) + 1
-    by_use = np.argsort(track_of * span + moves.step)
-    use_track, use_step = track_of[by_use], moves.step[by_use]
-    uses = use_track * span + use_step
-
-    near_each_use = near[use_track]
-    move = np.repeat(by_use, np.diff(near_each_use.indptr))
-    track = near_each_use.indices.astype(np.intp)
-    wanted = track * span + moves.step[move]
-    position = np.searchsorted(uses, wanted)
-
-    last_user = by_use[position - 1]
-    earlier = (position > 0) & (use_track[position - 1] == track)
-    earlier &= moves.robot[last_user] != moves.robot[move]
-    position = np.minimum(position, len(uses) - 1)
-    together = (uses[position] == wanted) & (by_use[position] != move)
-    return (move[earlier], last_user[earlier]), (move[together], by_use[position[together]])
+    waits, simultaneous = _Waits(moves), []
+    for later, earlier in Tracks(moves).conflicts():
+        together = moves.step[later] == moves.step[earlier]
+        simultaneous.append(np.stack([later[together], earlier[together]]))
+        waits.add(later[~together], earlier[~together])
+    one, other = np.hstack(simultaneous)
+    follower, leader = _order_within_step(moves, one, other, places[:, -1])
+    waits.add(follower, leader)
+    return Dependencies(*waits.columns(), _rotations(moves, follower, leader))
 
 
-def _near_tracks(start: Points, end: Points, min_distance: float) -> csr_matrix:
-    """A sparse matrix with a row for each track, marking itself and the tracks that come too near."""
-    middle, half = (start + end) / 2, (end - start) / 2
-    half_x, half_y = np.abs(half.real), np.abs(half.imag)
-    limit = min_distance - EPSILON
-    reach = 2 * max(half_x.max(), half_y.max()) + limit
-    tree = cKDTree(np.column_stack([middle.real, middle.imag]), balanced_tree=False)
-    one, other = tree.query_pairs(reach, p=np.inf, output_type="ndarray").T
-    for centre, extent in ((middle.real.copy(), half_x), (middle.imag.copy(), half_y)):
-        boxes_near = np.abs(centre[one] - centre[other]) - extent[one] - extent[other] < limit
-        one, other = one[boxes_near], other[boxes_near]
-    close = segment_gaps(start[one], end[one], start[other], end[other]) < limit
-    own = np.arange(len(start))
-    rows = np.concatenate([one[close], other[close], own])
-    columns = np.concatenate([other[close], one[close], own])
-    return coo_matrix((np.ones(len(rows), bool), (rows, columns))).tocsr()
-
-
-def _order_within_step(
-    moves: _Moves, one: Indices, other: Indices, min_distance: float
-) -> tuple[Indices, Indices]:
+def _order_within_step(moves: Moves, one: Ints, other: Ints, finals: Points) -> tuple[Ints, Ints]:
     """(follower, leader) for moves of one step; both ways round where neither can lead."""
     start, end, other_start, other_end = (
         moves.start[one],
@@ -164,8 +108,10 @@ def _order_within_step(
         moves.start[other],
         moves.end[other],
     )
-    # Robots that stand too near each other may still move apart.
-    limit = np.minimum(min_distance, np.abs(start - other_start)) - EPSILON
+    # Robots that stand too near each other may still move apart, and those that end so may close in.
+    at_the_end = np.abs(finals[moves.robot[one]] - finals[moves.robot[other]])
+    nearest: Floats = np.minimum(np.abs(start - other_start), at_the_end)
+    limit = np.minimum(moves.reach[one] + moves.reach[other], nearest) - EPSILON
     conflict = segment_gaps(start, end, other_start, other_end) < limit
     can_lead = (
         np.minimum(point_gaps(other_start, start, end), point_gaps(end, other_start, other_end)) >= limit
@@ -178,18 +124,51 @@ def _order_within_step(
     return one[follows], other[follows]
 
 
-def _drop_implied(moves: _Moves, later: Indices, earlier: Indices) -> tuple[Indices, Indices]:
-    """Keep a wait only if it asks more of the other robot than all of this robot's waits before it."""
-    count, robots = len(moves.robot), int(moves.robot[-1]) + 1
-    pair = moves.robot[later] * robots + moves.robot[earlier]
-    order = np.argsort((pair * count + later) * count - earlier)
-    demand = (pair * count + earlier)[order]
-    kept = order[np.diff(np.maximum.accumulate(demand), prepend=-1) > 0]
-    kept = kept[np.argsort(later[kept], kind="stable")]
-    return later[kept], earlier[kept]
+class _Waits:
+    """Keeps a wait only if it asks more of the other robot than all of this robot's waits before it.
+
+    A wait is the bit fields of one integer, since sorting is many times quicker than sorting by a key.
+    """
+
+    def __init__(self, moves: Moves) -> None:
+        self._robot_bits, self._step_bits = (
+            int(each.max()).bit_length() for each in (moves.robot, moves.step)
+        )
+        self._last_step = (1 << self._step_bits) - 1
+        # From the highest bits: robot, other robot, step, and the other's step counted backwards.
+        self._as_later = (moves.robot << self._robot_bits + self._step_bits | moves.step) << self._step_bits
+        self._as_earlier = moves.robot << 2 * self._step_bits | self._last_step - moves.step
+        self._kept, self._added, self._count = np.zeros(0, np.intp), list[Ints](), 0
+
+    def add(self, later: Ints, earlier: Ints) -> None:
+        self._added.append(self._as_later[later] | self._as_earlier[earlier])
+        self._count += len(later)
+        if self._count > _WAITS_AT_ONCE + len(self._kept):
+            self._drop_implied()
+
+    def columns(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+        """Robot, step, other robot and its step, sorted in that order."""
+        self._drop_implied()
+        robot_bits, step_bits, last_robot = self._robot_bits, self._step_bits, (1 << self._robot_bits) - 1
+        pair, step = self._kept >> 2 * step_bits, self._kept >> step_bits & self._last_step
+        move = pair >> robot_bits << step_bits | step
+        waits = np.sort((move << robot_bits | pair & last_robot) << step_bits | ~self._kept & self._last_step)
+        move = waits >> robot_bits + step_bits
+        return (
+            (move >> step_bits).astype(np.int32),
+            (move & self._last_step).astype(np.int32),
+            (waits >> step_bits & last_robot).astype(np.int32),
+            (waits & self._last_step).astype(np.int32),
+        )
+
+    def _drop_implied(self) -> None:
+        waits = np.sort(np.concatenate([self._kept, *self._added]))
+        demands = (waits & ~(self._last_step << self._step_bits)) ^ self._last_step
+        self._kept = waits[np.diff(np.maximum.accumulate(demands), prepend=-1) > 0]
+        self._added, self._count = [], 0
 
 
-def _rotations(moves: _Moves, follower: Indices, leader: Indices) -> tuple[Rotation, ...]:
+def _rotations(moves: Moves, follower: Ints, leader: Ints) -> tuple[Rotation, ...]:
     """All other waits point to earlier steps, so a cycle can only lie within one step."""
     if not len(follower):
         return ()

@@ -1,4 +1,3 @@
-import argparse
 import math
 from pathlib import Path
 
@@ -10,10 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from coopath_core import InvalidInput, Status
 from coopath_core.bench.floor.measures import FloorJudge
-from coopath_core.bench.floor.walls import Walls
-from coopath_core.cli import bench_floor
+from coopath_core.cli.main import main
 from coopath_core.geometry.points import as_points, as_xy
 from coopath_core.pipeline import FleetPlan, PlannerSettings
+from coopath_core.verify.walls import Walls
 
 WAREHOUSE = str(Path(__file__).resolve().parents[2] / "examples" / "warehouse.yaml")
 
@@ -105,11 +104,8 @@ def test_lone_trips_have_room_to_spare():
 
 
 def test_the_command_prints_both_tables(capsys):
-    parser = argparse.ArgumentParser()
-    bench_floor.add_parser(parser.add_subparsers())
     flags = "--robots 3 --lone-trips 2 --seeds 1 2 --work-limit 50000 --robot-radius 0.2"
-    arguments = parser.parse_args(["floor", WAREHOUSE, *flags.split()])
-    assert arguments.run(arguments) == 0
+    assert main(["bench", "floor", WAREHOUSE, *flags.split()]) == 0
     fleets, lone_trips = capsys.readouterr().out.split("## Lone trips")
     assert "| examples/warehouse | 3 | 2 of 2 | 1." in fleets
     assert "| 4 of 4 | 1." in lone_trips

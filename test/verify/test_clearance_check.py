@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from floor_scenes import cluttered, hall, task, two_rooms
 
+from coopath_core.floor import OccupancyMap
 from coopath_core.pipeline import FleetPlanner, PlannerSettings, find_flaw
+from coopath_core.verify import clearance, obstacles
 from coopath_core.verify.clearance import find_collision
 
 
@@ -96,3 +98,46 @@ def test_ends_and_speed(poses, flaw):
         hall(), [task("a", (1, 1), (1.5, 1, 1))], PlannerSettings(), np.array([poses], float), 1.0
     )
     assert found is None if flaw is None else flaw in found
+
+
+@pytest.mark.parametrize("poses_at_once", [16, 24, 100_000])
+def test_no_step_is_skipped_between_batches(monkeypatch, poses_at_once):
+    monkeypatch.setattr(clearance, "_POSES_AT_ONCE", poses_at_once)
+    monkeypatch.setattr(obstacles, "_POSES_AT_ONCE", poses_at_once)
+    for step in range(1, 27):
+        dash = [(1, 1)] * step + [(5, 1)] * (27 - step)
+        assert f"of robot 'b' on the way to pose {step};" in collision(dash, [(3, 1.5)] * 27)
+        assert f"standing robot on the way to pose {step};" in collision(dash, obstacles=[(3, 1.5)])
+        found = collision([(1, 3)] * 27, dash, on=two_rooms())
+        assert f"'b' comes within 0.000 m of an obstacle on the way to pose {step};" in found
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_contact_in_a_fleet_is_that_of_every_pair_in_every_step(seed):
+    rng, floor, outcomes = np.random.default_rng(seed), hall(20, 20), set()
+    for _ in range(25):
+        starts = 3 + 2.0 * np.argwhere(np.ones((8, 8)))[rng.choice(64, 6, replace=False)]
+        places = starts[:, None] + np.cumsum(
+            rng.uniform(-0.7, 0.7, (6, 15, 2)) * [[[0]] + [[1]] * 14], axis=1
+        )
+        places = np.concatenate([np.clip(places, 1, 19), starts[:, None]], axis=1)
+        radii = rng.choice([0.15, 0.25, 0.45], 6)
+        one, other = np.triu_indices(6, 1)
+        offsets = (places[one] - places[other]) @ (1, 1j)
+        apart = np.abs(np.linspace(offsets[:, :-1], offsets[:, 1:], 400)).min(axis=0)
+        steps = np.flatnonzero((apart < (radii[one] + radii[other] + 0.05)[:, None]).any(axis=0))
+        found = find_collision(floor, floor.blocked(), places, "abcdef", robot_radius=radii, margin=0.05)
+        assert f"to pose {steps[0] + 1};" in found if len(steps) else found is None
+        outcomes.add(found is None)
+    assert outcomes == {True, False}
+
+
+def test_the_rim_of_the_map_is_a_wall():
+    floor = OccupancyMap(np.zeros((40, 60), np.int8), 0.05)
+    assert collision([(0.25, 0.25), (2.75, 1.75)], on=floor) is None
+    for end in ((0.24, 1), (1, 0.24), (2.76, 1), (1, 1.76)):
+        assert "within 0.240 m of an obstacle" in collision([(1, 1), end], on=floor)
+
+
+def test_robots_that_end_overlapping_may_not_close_in_that_far():
+    assert "they must stay 0.500 m apart" in collision([(0.5, 2), (1, 2)], [(1.45, 2), (1.45, 2)])

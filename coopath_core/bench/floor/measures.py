@@ -13,8 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopath_core.bench.floor.shortest_ways import ShortestWays
-from coopath_core.bench.floor.walls import Walls
 from coopath_core.floor import OccupancyMap, Pose, RobotTask
 from coopath_core.floor.tasks import radii_and_speeds
 from coopath_core.geometry.arrays import Floats, spread
@@ -22,6 +20,8 @@ from coopath_core.geometry.points import Point, Points, as_points
 from coopath_core.pipeline import FleetPlan, PlannerSettings
 from coopath_core.pipeline.checks import blocked_cells
 from coopath_core.problem import InvalidInput
+from coopath_core.verify.shortest_ways import ShortestWays
+from coopath_core.verify.walls import Walls
 
 # The model robot, a differential drive, where the settings give no limits.
 _ACCELERATION = 0.5

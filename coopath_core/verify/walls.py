@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from coopath_core.floor import OccupancyMap
+from coopath_core.floor.map.occupancy import OccupancyMap
 from coopath_core.geometry.arrays import Floats, Ints, Mask
 from coopath_core.geometry.points import Points, as_points
 

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from coopath_core.bench.floor.walls import Walls
 from coopath_core.geometry.arrays import Floats, Ints, Mask
 from coopath_core.geometry.points import Point, Points
+from coopath_core.verify.walls import Walls
 
 _SIDES = 32
 _HALF_SIDE = math.pi / _SIDES
