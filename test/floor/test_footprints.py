@@ -55,6 +55,12 @@ def test_a_post_beside_a_robot_and_a_robot_without_a_pose_stay():
     assert np.array_equal(result.blocked(), others)
 
 
+def test_a_ragged_wall_keeps_its_teeth_beside_a_robot_that_touches_it():
+    walls = WALLS | (box(5.85, 0, 6, 3) & (Y % 0.2 < 0.05))
+    blocked = cleared(inflated(walls | disc(5.62 + 2j, 0.25)), 5.62 + 2j, 0.25).blocked()
+    assert blocked[walls].all() and not blocked[disc(5.62 + 2j, 0.19)].any()
+
+
 def test_places_are_in_the_maps_frame():
     occupancy_map = OccupancyMap(100 * (WALLS | disc(2 + 3j, 0.25)), 0.05, Pose(10, 20, np.pi / 2))
     assert np.array_equal(clear_footprints(occupancy_map, 7 + 22j, 0.25).blocked(), WALLS)

@@ -22,6 +22,7 @@ _INFLATION_METRES = 1.5
 # A robot lies along much of its disc's rim with nothing behind it. A corner or the end of a wall does not.
 _RIM_SHARE = 0.6
 _SECTORS, _LEAST_SECTORS = 16, 6
+_HALF_DIAGONAL = math.sqrt(0.5)
 _EIGHT_WAYS = np.ones((3, 3), bool)
 _LINES = np.exp(1j * np.pi * np.arange(32) / 32)
 
@@ -43,7 +44,7 @@ def clear_footprints(
     known = np.isfinite(points) & np.isfinite(sizes)
     pixels = occupancy_map.frame.to_pixels(points[known])
     # In cells, counted so that a cell's centre has whole coordinates. A cell is marked if a disc reaches it.
-    centres, reaches = pixels.x + 1j * pixels.y - (0.5 + 0.5j), sizes[known] / resolution + math.sqrt(0.5)
+    centres, reaches = pixels.x + 1j * pixels.y - (0.5 + 0.5j), sizes[known] / resolution + _HALF_DIAGONAL
     zones = reaches + _STRAY_METRES / resolution
 
     solid = find_obstacles(values, occupied_threshold, map_type).cells
@@ -98,10 +99,10 @@ def _own_marks(solid: Mask, near_robots: Mask, offsets: Points, reach: float, zo
     patches = ndimage.label(solid, _EIGHT_WAYS)[0]
     beyond = solid & ~near_robots
     joined = np.isin(patches, patches[beyond])
-    own = candidates & ~joined & np.isin(patches, patches[away <= reach])
-    bulge = candidates & joined
+    own = candidates & ~joined & np.isin(patches, patches[away <= reach - _HALF_DIAGONAL])
+    bulge = joined & (away <= reach)
     if bulge.any():
-        bulge &= ~grown(beyond, math.ceil(zone - reach)) | (away <= reach - 1)
+        bulge &= ~grown(joined & (away > reach), 1) | (away <= reach - 1)
         bulge[bulge] = ~_on_a_wall(solid, beyond, bulge, 2 * zone)
         on_rim, behind = bulge & (away >= _RIM_SHARE * reach), beyond & (away <= zone + 1.5)
         if len(np.setdiff1d(_sectors(offsets[on_rim]), _sectors(offsets[behind]))) >= _LEAST_SECTORS:
