@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import cycle, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,14 @@ from coopath_core.search.graph import AXES, Graph
 
 _FAR = 0xFFFE  # one more still fits in sixteen bits
 _HEADINGS = ((0, 1), (0, -1), (1, 0), (-1, 0))
+_DIAGONAL_HEADINGS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
+_ENTRIES_IN_CACHE = 2**16
 _FEWEST_GOALS_FOR_SWEEPS = 32
 _FEWEST_ENTRIES_FOR_SWEEPS = 400_000
 # About the cost of breadth-first search; mazes need more, warehouses far fewer.
 _MOST_SWEEPS = 64
 
-_Moves = tuple[NDArray[np.intp], NDArray[np.intp]]  # from these cells to those
+_Cells = NDArray[np.intp]
 
 
 def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]:
@@ -45,28 +49,40 @@ def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[An
         budget.check_clock()
         tables[first : first + graph.stride] = _FAR
     tables[goals, np.arange(len(goals))] = 0
-    changed_in = np.full(graph.size, -len(_HEADINGS))  # the last sweep that lowered any of a cell's distances
-    changed_in[list(goals)] = 0
+    # For each cell, the directions in which it has yet to pass on its distances.
+    due = np.zeros(graph.size, dtype=np.uint8)
+    due[list(goals)] = graph.entry_flags[list(goals)]
+    chunk = 1 + _ENTRIES_IN_CACHE // len(goals)
+
+    def pass_on(sources: _Cells, targets: _Cells) -> bool:
+        changed = False
+        for first in range(0, len(sources), chunk):
+            budget.check_clock()
+            cells = targets[first : first + chunk]
+            offers, known = tables.take(sources[first : first + chunk], axis=0), tables.take(cells, axis=0)
+            offers += 1
+            (better,) = (offers < known).any(axis=1).nonzero()
+            if better.size:
+                np.minimum(offers, known, out=known)
+                if better.size < cells.size:
+                    cells, known = cells[better], known.take(better, axis=0)
+                tables[cells], due[cells], changed = known, graph.entry_flags[cells], True
+        return changed
+
     links = _links_back(graph)
-    sweeps = [_moves_by_line(graph, *heading) for heading in _HEADINGS]
-    for count in range(_MOST_SWEEPS):
-        last_in_this_heading = count - len(_HEADINGS)
-        for all_sources, all_targets in links + sweeps[count % len(_HEADINGS)]:
-            fresh = changed_in[all_sources] > last_in_this_heading
-            sources = all_sources[fresh]
+    headings = _DIAGONAL_HEADINGS if graph.diagonal else _HEADINGS
+    for sweep in islice(cycle([_moves_by_line(graph, *heading) for heading in headings]), _MOST_SWEEPS):
+        for line, offset, flag in sweep:
+            sources = line.compress(due.take(line) & flag)
             if sources.size:
-                budget.check_clock()
-                targets = all_targets[fresh]
-                offers, known = tables.take(sources, axis=0), tables.take(targets, axis=0)
-                offers += 1
-                changed_in[targets[(offers < known).any(axis=1)]] = count
-                tables[targets] = np.minimum(offers, known, out=known)
-        if changed_in.max() <= last_in_this_heading + 1:
+                due[sources] ^= flag
+                pass_on(sources, sources + offset)
+        if not sum(pass_on(*batch) for batch in links) and not due.any():
             return tables.T if _all_fit(graph, goals, tables) else None
     return None
 
 
-def _links_back(graph: Graph) -> list[_Moves]:
+def _links_back(graph: Graph) -> list[tuple[_Cells, _Cells]]:
     """The links, against the way they may be driven, in batches in which no cell is on either side twice."""
     batches: list[dict[int, int]] = []
     sources_in: list[set[int]] = []
@@ -83,18 +99,23 @@ def _links_back(graph: Graph) -> list[_Moves]:
     return [(np.array(list(batch.values())), np.array(list(batch))) for batch in batches]
 
 
-def _moves_by_line(graph: Graph, right: int, down: int) -> list[_Moves]:
-    """The moves back from the goal that advance in a heading, one row or column after another."""
+def _moves_by_line(graph: Graph, right: int, down: int) -> list[tuple[_Cells, int, np.uint8]]:
+    """The moves back from the goal that advance in a heading, one line across it after another: the cells
+    that they leave, and their direction's offset and flag.
+    """
     moves = []
-    for axis, ((dx, dy), offset) in enumerate(zip(AXES, graph.offsets)):
-        if way := dx * right + dy * down:
-            can_leave = (graph.entry_flags >> 2 * axis + (way < 0) & 1).reshape(graph.height, graph.stride)
-            line, position = np.nonzero(can_leave if down else can_leave.T)
-            sources = line * graph.stride + position if down else position * graph.stride + line
-            numbers, firsts = np.unique(line * (right + down), return_index=True)
-            ends = np.searchsorted(line, np.abs(numbers), side="right")
-            moves += [(n, sources[a:b], way * offset) for n, a, b in zip(numbers.tolist(), firsts, ends)]
-    return [(sources, sources + offset) for _, sources, offset in sorted(moves, key=lambda move: move[0])]
+    for flag, (offset, axis, _) in graph.directions:
+        dx, dy = AXES[axis]
+        if (dx * right + dy * down) * offset > 0:
+            cells = np.flatnonzero(graph.entry_flags & flag)
+            line = cells % graph.stride * right + cells // graph.stride * down
+            order = np.argsort(line, kind="stable")
+            numbers, firsts = np.unique(line[order], return_index=True)
+            parts = np.split(cells[order], firsts[1:])
+            moves += [
+                (number, (part, offset, np.uint8(flag))) for number, part in zip(numbers.tolist(), parts)
+            ]
+    return [move for _, move in sorted(moves, key=itemgetter(0))]
 
 
 def _all_fit(graph: Graph, goals: Sequence[int], tables: NDArray[Any]) -> bool:
