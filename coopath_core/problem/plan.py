@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
 
 from coopath_core.problem.errors import Fault
 from coopath_core.problem.grid import Cell
@@ -45,6 +49,11 @@ class Plan:
     def largest_group(self) -> int:
         """The most robots that independence detection had to plan as one."""
         return len(self.largest_group_robots)
+
+    @cached_property
+    def path_array(self) -> NDArray[np.int32]:
+        """`paths` as an array [robot, step, 2]. A solver's plan has it ready."""
+        return np.array(self.paths or np.empty((0, 0, 2)), dtype=np.int32)
 
     @property
     def has_paths(self) -> bool:

@@ -10,6 +10,8 @@ from time import monotonic
 from coopath_core.problem import Status
 
 _CANCEL_POLL_SECONDS = 0.002
+_TIDYING_SHARE = 0.03
+_LEAST_WORTH_TIDYING = 0.05
 
 
 class Stopped(Exception):
@@ -50,7 +52,7 @@ class Budget:
         self.stopped = False  # once true, nothing needs tidying up
         self.memory_left = memory_bytes
         self._memory_cap = memory_bytes
-        self._deadline = self._stop_at = self.started + seconds
+        self._deadline = self._stop_at = self._handover_at = self.started + seconds
         self._work_limit = self._allowed_until = work_limit
         self._deadline_with_plan = self.started + min(seconds, seconds_with_plan)
         self._cancel, self._enough = cancel, enough
@@ -65,11 +67,22 @@ class Budget:
         seconds = self._deadline_with_plan - self.started
         return max(self.elapsed() / (seconds + 1e-9), self.work / (self._work_limit + 1))
 
-    def plan_found(self, handover_seconds: float) -> None:
-        """From now on the limits for a search with a plan hold, less the time for handing it over."""
+    def plan_found(self, handover_seconds: float, tidying_seconds: float) -> None:
+        """From now on the limits for a search with a plan hold, less the time to hand it over. A small
+        share is kept for tidying too, unless that would hardly make a start.
+        """
         self._has_plan = True
-        self._stop_at = self._deadline_with_plan - handover_seconds
+        self._stop_at = self._handover_at = self._deadline_with_plan - handover_seconds
+        share = _TIDYING_SHARE * (self._deadline_with_plan - self.started)
+        if share > _LEAST_WORTH_TIDYING * tidying_seconds:
+            self._stop_at -= min(share, tidying_seconds)
         self._next_poll = self.started
+
+    def begin_tidying(self, work: int) -> None:
+        """The search is over. Allow up to `work` more in what is left of the limits; `cancel` still holds."""
+        left = max(self._work_limit - self.work, _TIDYING_SHARE * self._work_limit)
+        self._work_limit = self._allowed_until = self.work + min(work, left)
+        self._stop_at, self._enough, self._next_poll = self._handover_at, None, self.started
 
     def check_clock(self, needing: float = 0.0) -> None:
         """Raise if cancelled, or if fewer than `needing` seconds are left."""

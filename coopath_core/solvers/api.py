@@ -148,7 +148,7 @@ def _outcome(
 ) -> Plan:
     with _collector_paused():
         context = SearchContext(instance, budget, seed)
-        incumbent = Incumbent(context, on_plan)
+        incumbent = Incumbent(context, on_plan, tidying=options.tidy)
         status, reason = Status.SOLVED, "the solver does not prove its plans optimal"
         try:
             if instance.starts == instance.goals:
@@ -169,6 +169,8 @@ def _outcome(
             reason = str(stop)
             if stop.status is Status.CANCELLED:
                 status = Status.CANCELLED
+        if incumbent.cost and status is not Status.CANCELLED:
+            incumbent.tidy()
         incumbent.report()
         return incumbent.plan(Status.OPTIMAL) if incumbent.is_optimal else incumbent.plan(status, reason)
 

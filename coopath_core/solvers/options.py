@@ -30,6 +30,7 @@ class SearchOptions:
         1.0, "Above 1, MGS and AA use weighted A* wherever they give up optimality (3.1)", range=(1.0, 100.0)
     )
     restart: bool = setting(False, "AA starts afresh for each group size instead of keeping its groups (3.3)")
+    tidy: bool = setting(True, "For every solver: finish by taking out needless moves and turns")
 
     def __post_init__(self) -> None:
         check_settings(self)

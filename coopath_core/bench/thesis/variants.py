@@ -7,7 +7,10 @@ from dataclasses import replace
 from coopath_core import SearchOptions
 from coopath_core.bench.measure import Variant
 
-_PLAIN = SearchOptions(
+# Tidying is no part of the thesis's algorithms, so it must not count in their times or costs.
+_DEFAULT = SearchOptions(tidy=False)
+_PLAIN = replace(
+    _DEFAULT,
     joint_search="od",
     independence="full",
     heuristic="table",
@@ -21,8 +24,8 @@ def _exact(name: str, options: SearchOptions) -> Variant:
     return Variant(name, "optimal", options=options)
 
 
-OPTIMAL = Variant("optimal", "optimal")
-HCA = Variant("HCA*", "hca")
+OPTIMAL = _exact("optimal", _DEFAULT)
+HCA = Variant("HCA*", "hca", options=_DEFAULT)
 STANDARD = _exact("S", replace(_STANDARD, independence="none"))
 OD = _exact("OD", replace(_PLAIN, independence="none"))
 OD_ID = _exact("OD+ID", _PLAIN)
@@ -43,12 +46,12 @@ SEARCHES = (
     *REFINEMENTS,
 )
 
-MGS = {size: Variant(f"MGS{size}", "mgs", size) for size in range(1, 6)}
+MGS = {size: Variant(f"MGS{size}", "mgs", size, _DEFAULT) for size in range(1, 6)}
 WEIGHTED_MGS = tuple(
-    Variant(f"MGS{size}, weight 1.5", "mgs", size, SearchOptions(weight=1.5)) for size in (1, 2)
+    Variant(f"MGS{size}, weight 1.5", "mgs", size, replace(_DEFAULT, weight=1.5)) for size in (1, 2)
 )
 LB = {size: Variant(f"LB{size}", None, size) for size in range(2, 6)}
 
-AA = Variant("AA", "aa", traced=True)
+AA = Variant("AA", "aa", options=_DEFAULT, traced=True)
 AA_LONG = replace(AA, name="AA, long")
-RESTARTING = Variant("restarting, long", "aa", options=SearchOptions(restart=True), traced=True)
+RESTARTING = Variant("restarting, long", "aa", options=replace(_DEFAULT, restart=True), traced=True)

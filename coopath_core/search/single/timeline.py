@@ -1,8 +1,7 @@
 """Search for one robot on a large map, with work in proportion to the trip.
 
-Each cell has a *timeline*: an integer whose bit t says that the cell is taken at step t. A parked
-robot sets all bits from its arrival on, which makes the integer negative. The search is A* over safe
-intervals that first simply walks down the distance table, and queues nodes only where it gets stuck.
+The search is A* over the safe intervals of `Timelines`. It first simply walks down the distance table,
+and queues nodes only where it gets stuck.
 """
 
 from __future__ import annotations
@@ -13,7 +12,7 @@ from typing import Any
 
 from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Path
-from coopath_core.search.tables.owners import space_time_keys
+from coopath_core.search.tables.timelines import Timelines
 
 # The search goes back this many steps to save one step of delay. Proving that no earlier arrival
 # exists would mean visiting every shortest route.
@@ -26,17 +25,13 @@ _NODE_BYTES = 300
 _Node = tuple[int, int, Any]  # cell, step of arrival, parent
 
 
-class TimelinePlanner:
+class TimelinePlanner(Timelines):
     """A `PathPlanner` whose paths arrive early, but not always soonest."""
 
     is_exact = False
 
     def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
-        self.context = context
-        self._occupied = [0] * context.graph.size
-        # Without following, the steps just before and after a visit are taken too.
-        self._taken = self._occupied if context.following else [0] * context.graph.size
-        self._came_from: dict[int, int] = {}
+        super().__init__(context)
         self._starts = frozenset(() if context.following else context.starts)
         self._changes: list[tuple[Path, bool]] = []
         for path in paths:
@@ -44,18 +39,12 @@ class TimelinePlanner:
             context.budget.check_clock()
 
     def add(self, path: Path) -> None:
-        self._toggle(path, adding=True)
+        self.toggle(path, adding=True)
         self._changes.append((path, True))
 
     def remove(self, path: Path) -> None:
-        self._toggle(path, adding=False)
+        self.toggle(path, adding=False)
         self._changes.append((path, False))
-
-    def toggle_holds(self, cells: Iterable[int], steps: int) -> None:
-        """Take cells for the first so many steps, or give them back."""
-        for cell in cells:
-            self._occupied[cell] ^= (1 << steps) - 1
-            self._widen([cell])
 
     def checkpoint(self) -> None:
         self._changes.clear()
@@ -63,11 +52,11 @@ class TimelinePlanner:
     def roll_back(self) -> None:
         while self._changes:
             path, added = self._changes.pop()
-            self._toggle(path, adding=not added)
+            self.toggle(path, adding=not added)
 
     def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
         """A path that arrives for good by step `cost_limit`. The search gives up before it floods the map."""
-        context, taken = self.context, self._taken
+        context, taken = self.context, self.taken
         start, goal, distance = context.starts[robot], context.goals[robot], context.distances[robot]
         ready = taken[goal].bit_length()
         context.budget.spend(5)
@@ -120,7 +109,7 @@ class TimelinePlanner:
 
     def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> tuple[_Node, int]:
         """Step closer to the goal for as long as that needs no waiting: the last node, and the steps made."""
-        graph, taken, distance = self.context.graph, self._taken, self.context.distances[robot]
+        graph, taken, distance = self.context.graph, self.taken, self.context.distances[robot]
         size, exits, orders = graph.size, graph.exits, graph.random_orders
         salt, diagonal = self.context.rng.getrandbits(8), graph.diagonal
         cell, step, _ = node
@@ -132,7 +121,7 @@ class TimelinePlanner:
                 target = cell + offset
                 if distance[target] != remaining or (timeline := taken[target]) & now:
                     continue
-                if (diagonal or taken[cell] & now) and self._edge_is_used(cell, target, step):
+                if (diagonal or taken[cell] & now) and self.edge_is_used(cell, target, step):
                     continue
                 interval = (timeline & now - 1).bit_length() * size + target
                 if arrivals.get(interval, UNLIMITED) > step:
@@ -146,7 +135,7 @@ class TimelinePlanner:
 
     def _successors(self, node: _Node, arrivals: dict[int, int]) -> Iterator[_Node]:
         """The earliest arrival in each safe interval of each neighbour, where it is an improvement."""
-        graph, taken = self.context.graph, self._taken
+        graph, taken = self.context.graph, self.taken
         cell, step, _ = node
         ahead = taken[cell] >> step + 1
         # Bit k: the robot can wait here long enough to arrive next door at step + 1 + k.
@@ -159,7 +148,7 @@ class TimelinePlanner:
             while vacant:
                 first = vacant & -vacant
                 arrival = step + first.bit_length()
-                if (graph.diagonal or ahead & first) and self._edge_is_used(cell, target, arrival):
+                if (graph.diagonal or ahead & first) and self.edge_is_used(cell, target, arrival):
                     vacant ^= first
                     continue
                 vacant &= vacant + first  # the carry clears this interval
@@ -167,36 +156,6 @@ class TimelinePlanner:
                 if arrivals.get(interval, UNLIMITED) > arrival:
                     arrivals[interval] = arrival
                     yield target, arrival, node
-
-    def _edge_is_used(self, source: int, target: int, step: int) -> bool:
-        graph, came_from = self.context.graph, self._came_from
-        base = step * graph.size
-        if came_from.get(base + source) == target:
-            return True
-        return graph.diagonal and any(
-            came_from.get(base + end) == origin for origin, end in graph.crossing_moves(source, target)
-        )
-
-    def _widen(self, cells: Iterable[int]) -> None:
-        occupied, taken = self._occupied, self._taken
-        if taken is not occupied:
-            for cell in cells:
-                timeline = occupied[cell]
-                taken[cell] = timeline | timeline << 1 | timeline >> 1
-
-    def _toggle(self, path: Path, *, adding: bool) -> None:
-        occupied = self._occupied
-        for step, cell in enumerate(path):
-            occupied[cell] ^= 1 << step
-        occupied[path[-1]] ^= -1 << len(path)
-        self._widen(path)
-        keys = space_time_keys(path, self.context.graph.size)
-        if adding:
-            self._came_from.update(zip(keys, [path[0], *path]))
-        else:
-            for key in keys:
-                del self._came_from[key]
-        self.context.budget.work += len(path) // 2
 
 
 def _path_to(node: _Node) -> Path:
