@@ -19,7 +19,8 @@ from coopath_core.search.tables.timelines import Timelines
 _SPARE_MOVE = 1 << 16  # in turns, so that moves count first
 # The search goes back this many steps to save a turn, or a move.
 _PATIENCE_FOR_A_TURN, _PATIENCE_FOR_A_MOVE = 12, 24
-_NODES_PER_STEP = (4, 16)  # in each pass, so that all robots get the easy gains first
+# The effort grows with each pass, so that all robots get the easy gains first.
+_FIRST_NODES_PER_STEP, _MOST_NODES_PER_STEP = 2, 18
 _WORK_PER_NODE = 4
 
 # (cell, offset of the last move, untidiness, steps of arrival here, steps of being here, parent)
@@ -34,7 +35,9 @@ def tidy(context: SearchContext, paths: list[Path]) -> None:
         context.budget.spend(len(path) // 4)
         timelines.toggle(path, adding=True)
         untidiness[robot] = _untidiness(context, robot, path)
-    for nodes_per_step in _NODES_PER_STEP:
+    nodes_per_step = _FIRST_NODES_PER_STEP
+    while True:
+        changed = False
         for robot in sorted(untidiness, key=untidiness.__getitem__, reverse=True):
             old = paths[robot]
             if untidiness[robot] <= _fewest_turns(context, old):
@@ -46,7 +49,12 @@ def tidy(context: SearchContext, paths: list[Path]) -> None:
             # Under sum of loss, a path that arrives as soon may yet have fewer free waits.
             if path is not None and context.cost(path) <= context.cost(old):
                 paths[robot], untidiness[robot] = path, _untidiness(context, robot, path)
+                changed = True
             timelines.toggle(paths[robot], adding=True)
+        # One robot's new path may clear the way for another.
+        if nodes_per_step == _MOST_NODES_PER_STEP and (not changed or len(paths) == 1):
+            return
+        nodes_per_step = min(3 * nodes_per_step, _MOST_NODES_PER_STEP)
 
 
 def _untidiness(context: SearchContext, robot: int, path: Path) -> int:
