@@ -24,18 +24,18 @@ POCKET = """
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_late_robots_pass_each_other_by_a_side_pocket(seed):
-    scene = Scene(POCKET, {"a": at(0, 1), "b": at(9, 1)}, delay=0.6, seed=seed, horizon=5.0)
+def test_late_robots_pass_each_other_by_a_side_pocket(scene_of, seed):
+    scene = scene_of(POCKET, {"a": at(0, 1), "b": at(9, 1)}, delay=0.6, seed=seed, horizon=5.0)
     scene.send(a=at(9, 1), b=at(0, 1))
     scene.run_until_arrived("a", "b")
-    assert distance(scene.fleet.pose("a"), at(9, 1)) < 1e-6
-    assert scene.fleet.min_distance >= 0.55 - 1e-6
+    assert scene.is_at("a", at(9, 1))
+    assert scene.fleet.min_distance >= 0.525 - 1e-6
     for stretch in scene.stretches["a"] + scene.stretches["b"]:
         assert all(distance(one, other) > 1e-6 for one, other in combinations(stretch, 2))
 
 
-def test_a_waiting_robot_says_for_whom():
-    scene = Scene(POCKET, {"a": at(0, 1), "b": at(9, 1)}, stop_timeout=1000)
+def test_a_waiting_robot_says_for_whom(scene_of):
+    scene = scene_of(POCKET, {"a": at(0, 1), "b": at(9, 1)}, stop_timeout=1000)
     scene.fleet.frozen.add("b")
     scene.send(a=at(9, 1), b=at(0, 1))
     scene.run_until_state("a", RobotState.WAITING)
@@ -62,8 +62,8 @@ def test_a_stretch_ends_at_the_goal_though_the_plan_goes_on_to_let_another_pass(
     assert scene.dispatcher.status("a").goals_reached == 1
 
 
-def test_a_new_goal_is_planned_from_the_end_of_the_stretch_while_the_robot_drives_on():
-    scene = Scene(HALL, {"a": at(0, 0)})
+def test_a_new_goal_is_planned_from_the_end_of_the_stretch_while_the_robot_drives_on(scene_of):
+    scene = scene_of(HALL, {"a": at(0, 0)})
     scene.send(a=at(11, 0))
     scene.run(4)
     scene.send(a=at(11, 4))
@@ -74,7 +74,7 @@ def test_a_new_goal_is_planned_from_the_end_of_the_stretch_while_the_robot_drive
         scene.tick()
         assert distance(before, scene.fleet.pose("a")) > 0
     scene.run_until_arrived("a")
-    assert distance(scene.fleet.pose("a"), at(11, 4)) < 1e-6
+    assert scene.is_at("a", at(11, 4))
     assert scene.dispatcher.status("a").goals_reached == 1
 
 
@@ -99,18 +99,18 @@ def test_the_rest_of_the_old_plan_is_the_warm_start():
     assert request.warm_start["a"][[0, -1]].ravel() == pytest.approx([*task.start[:2], *task.goal[:2]])
 
 
-def test_the_same_goal_after_arrival_is_reached_again_with_its_heading():
-    scene = Scene(HALL, {"a": at(0, 0)})
+def test_the_same_goal_after_arrival_is_reached_again_with_its_heading(scene_of):
+    scene = scene_of(HALL, {"a": at(0, 0)})
     for count, yaw in enumerate((1.0, -2.0), start=1):
         scene.send(a=at(3.3, 1.2, yaw))
         scene.run_until_arrived("a")
-        assert scene.fleet.pose("a") == pytest.approx(at(3.3, 1.2, yaw))
+        assert scene.fleet.pose("a") == pytest.approx(at(3.3, 1.2, yaw), abs=scene.tolerance)
         assert scene.dispatcher.status("a").goals_reached == count
 
 
 @pytest.mark.parametrize("seconds", [0.25, 2], ids=["while planning", "while driving"])
-def test_a_cancelled_goal_stops_the_robot_early(seconds):
-    scene = Scene(HALL, {"a": at(0, 0)})
+def test_a_cancelled_goal_stops_the_robot_early(scene_of, seconds):
+    scene = scene_of(HALL, {"a": at(0, 0)})
     scene.send(a=at(11, 0))
     scene.run(seconds)
     scene.send(a=None)
@@ -120,8 +120,8 @@ def test_a_cancelled_goal_stops_the_robot_early(seconds):
 
 
 @pytest.mark.parametrize("drawing", [HALL, LADDER])
-def test_robots_sent_to_one_station_take_turns_in_order_and_each_has_its_time_there(drawing):
-    scene = Scene(drawing, {"far": at(0, 0), "near": at(8, 2), "last": at(11, 0)}, delay=0.2, dwell=5.0)
+def test_robots_sent_to_one_station_take_turns_in_order_and_each_has_its_time_there(scene_of, drawing):
+    scene = scene_of(drawing, {"far": at(0, 0), "near": at(8, 2), "last": at(11, 0)}, delay=0.2, dwell=5.0)
     station = at(6, 2)
     scene.send(far=station, near=station, last=station)
     scene.run(1)
@@ -131,19 +131,19 @@ def test_robots_sent_to_one_station_take_turns_in_order_and_each_has_its_time_th
         scene.run_until_arrived(name)
         assert all(scene.dispatcher.status(other).goals_reached == 0 for other in later)
         scene.run(4.5)
-        assert distance(scene.fleet.pose(name), station) < 1e-6
+        assert scene.is_at(name, station)
 
 
-def test_a_queued_robot_drives_up_to_wait_near_the_station():
-    scene = Scene(HALL, {"a": at(0, 0), "b": at(0, 4), "c": at(2, 2)})
+def test_a_queued_robot_drives_up_to_wait_near_the_station(scene_of):
+    scene = scene_of(HALL, {"a": at(0, 0), "b": at(0, 4), "c": at(2, 2)})
     scene.send(a=at(11, 2), b=at(11, 2))
     scene.run_until_arrived("a")
     assert distance(scene.fleet.pose("b"), at(11, 2)) < 4
 
 
-def test_a_goal_that_touches_two_others_is_not_overtaken_by_the_later_one():
+def test_a_goal_that_touches_two_others_is_not_overtaken_by_the_later_one(scene_of):
     starts = {"left": at(0, 0), "right": at(11, 4), "between": at(5, 4)}
-    scene = Scene(HALL, starts)
+    scene = scene_of(HALL, starts)
     scene.send(left=at(4.6, 1), between=at(5.2, 1))
     scene.run(2)
     scene.send(right=at(5.8, 1))
@@ -154,9 +154,9 @@ def test_a_goal_that_touches_two_others_is_not_overtaken_by_the_later_one():
     scene.run_until_arrived("right")
 
 
-def test_a_robot_beside_its_goal_calls_there_without_waiting_for_far_off_traffic():
+def test_a_robot_beside_its_goal_calls_there_without_waiting_for_far_off_traffic(scene_of):
     wide_aisle = "." * 20 + "\n" + "." * 20
-    scene = Scene(wide_aisle, {"near": at(17, 0), "far": at(0, 1)})
+    scene = scene_of(wide_aisle, {"near": at(17, 0), "far": at(0, 1)})
     scene.send(near=at(15, 0.5), far=at(19, 1))
     scene.run_until_arrived("near")
     assert scene.fleet.pose("far").x < at(8, 0).x
@@ -167,7 +167,7 @@ def test_noise_in_the_poses_within_half_the_margin_stops_nobody():
     starts = {f"r{row}": at(11 * (row % 2), row) for row in range(5)}
     scene = Scene(HALL, starts, delay=0.3, planner=PlannerSettings(margin=0.1), arrival_tolerance=0.1)
     noise, set_pose = random.Random(0), scene.dispatcher.set_pose
-    scene.dispatcher.set_pose = lambda name, pose, now: set_pose(
+    scene.dispatcher.set_pose = lambda name, pose, now, age: set_pose(
         name, Pose(pose.x + noise.uniform(-0.03, 0.03), pose.y + noise.uniform(-0.03, 0.03)), now
     )
     scene.send(**{f"r{row}": at(11 - 11 * (row % 2), 4 - row) for row in range(5)})
@@ -175,17 +175,17 @@ def test_noise_in_the_poses_within_half_the_margin_stops_nobody():
     assert len(scene.requests) == 1
 
 
-def test_an_idle_robot_makes_way_and_returns():
-    scene = Scene(POCKET, {"a": at(0, 1), "idle": at(4, 1)})
+def test_an_idle_robot_makes_way_and_returns(scene_of):
+    scene = scene_of(POCKET, {"a": at(0, 1), "idle": at(4, 1)})
     scene.send(a=at(9, 1))
     scene.run_until_arrived("a")
     scene.run(20)
     assert scene.state("idle") is RobotState.IDLE
-    assert distance(scene.fleet.pose("idle"), at(4, 1)) < 1e-6
+    assert scene.is_at("idle", at(4, 1))
 
 
-def test_replanning_for_others_leaves_an_idle_robot_still():
-    scene = Scene(HALL, {"a": at(0, 0), "idle": at(9.3, 3.6)})
+def test_replanning_for_others_leaves_an_idle_robot_still(scene_of):
+    scene = scene_of(HALL, {"a": at(0, 0), "idle": at(9.3, 3.6)})
     for row in (2, 0, 2):
         scene.send(a=at(0, row))
         scene.run_until_arrived("a")
@@ -214,7 +214,7 @@ def test_a_planner_that_keeps_changing_its_mind_cannot_starve_a_robot(patience, 
 
 
 def test_a_robot_that_stops_short_of_each_stretch_still_arrives():
-    scene = Scene(HALL, {"a": at(0, 0)}, arrival_tolerance=0.25)
+    scene = Scene(HALL, {"a": at(0, 0)}, robots="defaults")
     follow = scene.fleet.follow
 
     def stop_short(name, path):

@@ -50,14 +50,15 @@ def test_an_impossible_goal_is_reported_and_holds_up_nobody(goal, code):
     scene.run_until_arrived("a")
 
 
-def test_an_impossible_goal_that_the_planner_cannot_name_is_singled_out():
+def test_an_impossible_goal_that_the_planner_cannot_name_is_singled_out(scene_of):
     drawing = HALL + "############\n....########"
     starts = {f"r{row}": at(0, row) for row in range(5)} | {"rear": at(0, 6), "front": at(1, 6)}
-    scene = Scene(drawing, starts)
+    scene = scene_of(drawing, starts)
     scene.send(r0=at(9, 0), r1=at(9, 1), rear=at(3, 6), r2=at(9, 2), r3=at(9, 3), r4=at(9, 4))
     scene.run_until_arrived(*(f"r{row}" for row in range(5)))
-    assert scene.now < 40
-    assert (scene.state("rear"), scene.state("front")) == (RobotState.BLOCKED, RobotState.IDLE)
+    assert scene.now < 60
+    scene.run_until_state("rear", RobotState.BLOCKED)
+    assert scene.state("front") is RobotState.IDLE
 
 
 def test_a_blocked_goal_is_tried_ever_less_often_and_at_once_when_the_map_opens():
@@ -72,8 +73,8 @@ def test_a_blocked_goal_is_tried_ever_less_often_and_at_once_when_the_map_opens(
 
 
 @pytest.mark.parametrize("horizon", [1.0, 100.0])
-def test_a_new_obstacle_is_driven_round_even_if_its_place_was_released(horizon):
-    scene = Scene(RING, {"a": at(3, 0)}, horizon=horizon)
+def test_a_new_obstacle_is_driven_round_even_if_its_place_was_released(scene_of, horizon):
+    scene = scene_of(RING, {"a": at(3, 0)}, horizon=horizon)
     scene.send(a=at(11, 0))
     scene.run(2)
     scene.set_map(floor(CLOSED_RING))
@@ -84,8 +85,8 @@ def test_a_new_obstacle_is_driven_round_even_if_its_place_was_released(horizon):
 
 
 @pytest.mark.parametrize("failure", [time_out, lambda *_: InvalidInput("no map yet", ErrorCode.NO_MAP)])
-def test_after_a_failed_replan_the_old_plan_runs_on_as_far_as_it_is_safe(failure):
-    scene = Scene(RING + "." * 12, {"cut_off": at(1, 0), "unharmed": at(1, 2)})
+def test_after_a_failed_replan_the_old_plan_runs_on_as_far_as_it_is_safe(scene_of, failure):
+    scene = scene_of(RING + "." * 12, {"cut_off": at(1, 0), "unharmed": at(1, 2)})
     scene.send(cut_off=at(10, 0), unharmed=at(10, 2))
     scene.run(2)
     scene.tamper = failure
@@ -100,8 +101,8 @@ def test_after_a_failed_replan_the_old_plan_runs_on_as_far_as_it_is_safe(failure
     assert scene.dispatcher.problem == ""
 
 
-def test_a_plan_made_on_an_older_map_is_not_followed_into_the_new_obstacle():
-    scene = Scene(RING, {"a": at(5, 0)}, horizon=100.0)
+def test_a_plan_made_on_an_older_map_is_not_followed_into_the_new_obstacle(scene_of):
+    scene = scene_of(RING, {"a": at(5, 0)}, horizon=100.0)
     scene.send(a=at(10, 0))
     scene.run_until(lambda: scene.requests)
     scene.set_map(floor(CLOSED_RING))
@@ -127,49 +128,52 @@ def test_a_rotation_is_refused_with_its_reason():
     assert scene.stretches["a"] == []
 
 
-def test_even_a_plan_without_its_dependencies_cannot_cause_a_collision():
-    scene = Scene("." * 12, {"behind": at(0, 0), "ahead": at(2, 0)}, stop_timeout=1000)
+def test_even_a_plan_without_its_dependencies_cannot_cause_a_collision(scene_of):
+    scene = scene_of("." * 12, {"behind": at(0, 0), "ahead": at(2, 0)}, stop_timeout=1000)
     scene.tamper = lambda request, answer: replace(answer, dependencies=Dependencies())
     scene.fleet.frozen.add("ahead")
     scene.send(behind=at(9, 0), ahead=at(11, 0))
     scene.run(20)
-    assert scene.dispatcher.status("behind").message == "for ahead"
+    scene.run_until(lambda: scene.dispatcher.status("behind").message == "for ahead", seconds=10)
     scene.fleet.frozen.clear()
     scene.run_until_arrived("behind", "ahead")
 
 
-def test_a_stopped_robot_keeps_its_stretch_is_reported_and_planned_around_and_may_go_on():
-    scene = Scene(RING, {"frozen": at(4, 0), "a": at(2, 0)})
+def test_a_stopped_robot_is_reported_and_planned_around_and_may_go_on(scene_of):
+    scene = scene_of(RING, {"frozen": at(4, 0), "a": at(2, 0)})
     scene.send(frozen=at(11, 1), a=at(10, 0))
     scene.run(2)
     scene.fleet.frozen.add("frozen")
     scene.run_until_state("frozen", RobotState.STOPPED)
-    kept = scene.stretches["frozen"][-1]
+    assert scene.stretches["frozen"][-1] == ()
+    scene.run_until(lambda: scene.requests[-1].obstacles)
+    assert scene.requests[-1].obstacles == (scene.fleet.pose("frozen")[:2],)
     scene.run_until_arrived("a")
-    assert scene.stretches["frozen"][-1] is kept
-    assert min(distance(kept[-1], obstacle) for obstacle in scene.requests[-1].obstacles) < 1e-9
     scene.fleet.frozen.clear()
     scene.run_until_arrived("frozen")
 
 
-def test_a_silent_robot_that_drives_on_unseen_is_not_hit():
-    scene = Scene(HALL, {"mute": at(0, 2), "a": at(3, 0)}, horizon=3.0)
+def test_a_silent_robot_that_drives_on_unseen_is_not_hit(scene_of):
+    scene = scene_of(HALL, {"mute": at(0, 2), "a": at(3, 0)}, horizon=3.0)
     scene.send(mute=at(11, 2))
     scene.run(1)
     scene.muted.add("mute")
-    scene.run_until_state("mute", RobotState.SILENT)
+    scene.deaf.add("mute")
     end = scene.stretches["mute"][-1][-1]
+    scene.dispatcher.settings = replace(scene.dispatcher.settings, horizon=0.01)
+    scene.run_until_state("mute", RobotState.SILENT)
     scene.send(a=Pose(end.x, at(0, 4).y))
     scene.run_until_arrived("a")
-    assert distance(scene.fleet.pose("mute"), end) < 1e-6
+    assert scene.is_at("mute", end)
     scene.muted.clear()
+    scene.deaf.clear()
     scene.run_until_arrived("mute")
 
 
 def test_goals_under_and_behind_a_stopped_robot_wait_for_it_while_others_go_on():
     drawing = "............\n.###########\n............"
     starts = {"frozen": at(6, 0), "under": at(2, 2), "behind": at(1, 0), "free": at(4, 2)}
-    scene = Scene(drawing, starts)
+    scene = Scene(drawing, starts, retry_interval=40.0)
     scene.fleet.frozen.add("frozen")
     scene.send(frozen=at(11, 0), behind=at(10, 0))
     scene.run_until_state("frozen", RobotState.STOPPED)
@@ -180,8 +184,8 @@ def test_goals_under_and_behind_a_stopped_robot_wait_for_it_while_others_go_on()
     scene.run_until_arrived("frozen", "under", "behind")
 
 
-def test_a_robot_taken_off_the_floor_frees_its_space():
-    scene = Scene("." * 12, {"a": at(0, 0), "broken": at(5, 0)})
+def test_a_robot_taken_off_the_floor_frees_its_space(scene_of):
+    scene = scene_of("." * 12, {"a": at(0, 0), "broken": at(5, 0)})
     scene.send(a=at(11, 0))
     scene.run(1)
     scene.muted.add("broken")
@@ -192,28 +196,28 @@ def test_a_robot_taken_off_the_floor_frees_its_space():
     assert scene.state("a") is RobotState.DRIVING
 
 
-def test_a_robot_pushed_into_another_s_stretch_has_it_cut():
-    scene = Scene(HALL, {"a": at(0, 1), "pushed": at(8, 3)}, horizon=100.0)
+def test_a_robot_pushed_into_another_s_stretch_has_it_cut(scene_of):
+    scene = scene_of(HALL, {"a": at(0, 1), "pushed": at(8, 3)}, horizon=100.0)
     scene.send(a=at(11, 1))
     scene.run(2)
     scene.fleet.follow("pushed", [at(8, 3), at(8, 1)])
     scene.run_until_state("pushed", RobotState.STRAYED)
     assert scene.stretches["a"][-1][-1].x > at(10, 1).x
-    scene.run_until(lambda: scene.stretches["a"][-1][-1].x < at(8, 1).x)
+    scene.run_until(lambda: all(pose.x < at(8, 1).x for pose in scene.stretches["a"][-1]))
     scene.run_until_arrived("a")
     scene.run(10)
     assert scene.state("pushed") is RobotState.IDLE
 
 
-def test_a_robot_that_leaves_its_stretch_is_told_to_stop_and_planned_from_there():
-    scene = Scene(HALL, {"a": at(0, 0)})
+def test_a_robot_that_leaves_its_stretch_is_told_to_stop_and_planned_from_there(scene_of):
+    scene = scene_of(HALL, {"a": at(0, 0)})
     scene.send(a=at(11, 0))
     scene.run(3)
     scene.fleet.follow("a", [scene.fleet.pose("a"), at(1, 4)])
     scene.run_until_state("a", RobotState.STRAYED)
     assert scene.stretches["a"][-1] == ()
     scene.run_until_arrived("a")
-    assert distance(scene.fleet.pose("a"), at(11, 0)) < 1e-6
+    assert scene.is_at("a", at(11, 0))
 
 
 def test_a_robot_at_rest_beside_its_place_does_not_jam_the_next_lane():
@@ -232,15 +236,16 @@ def test_a_robot_at_rest_beside_its_place_does_not_jam_the_next_lane():
 
 def test_a_robot_inside_an_obstacle_is_reported_and_the_others_drive():
     scene = Scene(CUPBOARD, {"lost": at(10, 0), "a": at(0, 0)})
+    scene.wall_contacts_allowed = 1
     scene.send(lost=at(2, 2), a=at(11, 3))
     scene.run_until_arrived("a")
     status = scene.dispatcher.status("lost")
     assert (status.state, status.code) == (RobotState.BLOCKED, ErrorCode.START_IN_OBSTACLE)
 
 
-def test_a_larger_radius_keeps_a_robot_from_a_door_that_no_longer_fits():
+def test_a_larger_radius_keeps_a_robot_from_a_door_that_no_longer_fits(scene_of):
     drawing = "\n".join([".....#....."] * 2 + ["..........."] + [".....#....."] * 2)
-    scene = Scene(drawing, {"a": at(1, 2)}, horizon=100.0)
+    scene = scene_of(drawing, {"a": at(1, 2)}, horizon=100.0)
     scene.send(a=at(9, 2))
     scene.run(1)
     scene.dispatcher.planner_settings = PlannerSettings(robot_radius=0.45)

@@ -41,6 +41,14 @@ class DispatchSettings:
     silence_timeout: float = setting(
         3.0, "Seconds without a pose before a robot counts as silent; 0 for never", range=(0.0, _DAY)
     )
+    lookahead: float = setting(
+        0.6, "How far ahead the robots' controllers aim, in m; 0 for exact followers", range=(0.0, 10.0)
+    )
+    unlocated_robots: str = setting(
+        "ignore",
+        "With hold, nothing moves while a listed robot's place is unknown",
+        choices=("ignore", "hold"),
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)

@@ -1,9 +1,9 @@
-"""What the dispatcher reports about each robot."""
+"""What the dispatcher reports about each robot, and what a robot may report to it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 
 from coopath_core.floor import Pose
 from coopath_core.problem.errors import ErrorCode
@@ -23,6 +23,14 @@ class RobotState(IntEnum):
     STOPPED = 8
     SILENT = 9
     STRAYED = 10
+
+
+class Feedback(Enum):
+    """What a robot says of a stretch: it follows it (or stops, if it is empty), is at its end, or gave up."""
+
+    HEARD = auto()
+    FINISHED = auto()
+    FAILED = auto()
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import count, islice
+from typing import Any
 
-from coopath_core.floor import OccupancyMap, Pose
+from coopath_core.floor import OccupancyMap, Pose, SiteRules
+from coopath_core.floor.map.site import NO_RULES
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
 _BATCH = 100
 
 
 def random_errands(
-    planner: FleetPlanner, occupancy_map: OccupancyMap, settings: PlannerSettings, robots: int, tasks: int
+    planner: FleetPlanner,
+    occupancy_map: OccupancyMap,
+    settings: PlannerSettings,
+    robots: int,
+    tasks: int,
+    *,
+    site: SiteRules = NO_RULES,
 ) -> tuple[list[Pose], Iterator[Pose]]:
     """A start for each robot, and the goals in the order in which they are handed out."""
-    starts = [
-        task.start for task in planner.random_tasks(occupancy_map, robots, settings, seed=settings.seed)
-    ]
+    rules: dict[str, Any] = {} if site == NO_RULES else {"site": site}
+    starts = planner.random_tasks(occupancy_map, robots, settings, seed=settings.seed, **rules)
     seeds = (settings.seed + (batch << 64) for batch in count(1))
     batches = (
-        planner.random_tasks(occupancy_map, _BATCH, settings, seed=seed, separation=0.0) for seed in seeds
+        planner.random_tasks(occupancy_map, _BATCH, settings, seed=seed, separation=0.0, **rules)
+        for seed in seeds
     )
-    return starts, islice((task.start for batch in batches for task in batch), tasks)
+    return [task.start for task in starts], islice((task.start for batch in batches for task in batch), tasks)

@@ -15,12 +15,12 @@ _ROUNDING = 1e-5
 class DistanceMeter:
     """`min_distance` is between centres. A collision lasts from when two discs overlap until they part."""
 
-    def __init__(self, positions: NDArray[np.float64], radius: float) -> None:
+    def __init__(self, positions: NDArray[np.float64], radius: float | NDArray[np.float64]) -> None:
         self.collisions = 0
         self.min_distance = math.inf
         if len(positions) > 1:
             self.min_distance = float(cKDTree(positions).query(positions, k=2)[0][:, 1].min())
-        self._contact = 2 * radius - _ROUNDING
+        self._radii = np.full(len(positions), radius, float)
         self._positions = positions
         self._overlapping: set[tuple[int, int]] = set()
 
@@ -30,12 +30,15 @@ class DistanceMeter:
         if len(positions) < 2:
             return
         travel = positions - before
-        reach = max(self.min_distance, self._contact) + 2 * np.hypot(*travel.T).max() + _ROUNDING
+        reach = max(self.min_distance, 2 * self._radii.max()) + 2 * np.hypot(*travel.T).max() + _ROUNDING
         pairs = cKDTree(before).query_pairs(reach, output_type="ndarray")
         offset, drift = (array[pairs[:, 0]] - array[pairs[:, 1]] for array in (before, travel))
         nearest_at = -(offset * drift).sum(axis=1) / np.maximum((drift * drift).sum(axis=1), 1e-18)
         distances = np.hypot(*(offset + np.clip(nearest_at, 0, 1)[:, None] * drift).T)
         self.min_distance = float(distances.min(initial=self.min_distance))
-        overlapping = {(one, other) for one, other in pairs[distances < self._contact].tolist()}
+        overlapping = {
+            (one, other)
+            for one, other in pairs[distances < self._radii[pairs].sum(axis=1) - _ROUNDING].tolist()
+        }
         self.collisions += len(overlapping - self._overlapping)
         self._overlapping = overlapping

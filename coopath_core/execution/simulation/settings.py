@@ -23,6 +23,43 @@ class Disturbances:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PursuitSettings:
+    """Differential drives under pure pursuit. Raises InvalidInput as `Disturbances` does."""
+
+    goal_tolerance: float = setting(
+        0.25, "How far from a path's end a robot stops, in m", range=(0.005, 10.0)
+    )
+    controller_lookahead: float = setting(
+        0.6, "How far ahead on its path a robot aims, in m", range=(0.05, 10.0)
+    )
+    pose_noise: float = setting(0.0, "Greatest error of a robot's localisation, in m", range=(0.0, 10.0))
+    padding: float = setting(
+        0.03,
+        "How much smaller a robot's body is than the radius that it is planned with, in m",
+        range=(0.0, 100.0),
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """The link between dispatcher and robots. Raises InvalidInput as `Disturbances` does."""
+
+    message_delay: float = setting(
+        0.0, "Greatest delay of a stretch or a pose, in seconds", range=(0.0, 60.0)
+    )
+    message_loss: float = setting(0.0, "Chance that a stretch or a pose is lost", range=(0.0, 0.99))
+    reports: bool = setting(
+        False, "Robots report which stretch they have heard or finished, as the Nav2 bridge does"
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Shift:
     """What a simulated fleet has to do. Raises InvalidInput as `Disturbances` does."""
 

@@ -16,7 +16,7 @@ from coopath_core.trajectory.dependencies import Dependencies
 _OVER_GOAL = 0.005
 
 
-class Move(NamedTuple):
+class Waypoint(NamedTuple):
     """Drive straight to `point`, once each robot in `waits` has reached the step given there.
 
     The move is planned for `step`. At its end the robot has reached step `completes`, which is the same but
@@ -29,7 +29,9 @@ class Move(NamedTuple):
     waits: Sequence[tuple[str, int]] = ()
 
 
-def routes_from_plan(names: Sequence[str], places: Points, dependencies: Dependencies) -> list[deque[Move]]:
+def routes_from_plan(
+    names: Sequence[str], places: Points, dependencies: Dependencies
+) -> list[deque[Waypoint]]:
     """Each robot's moves, without the steps in which it stands still."""
     waits: dict[tuple[int, int], list[tuple[str, int]]] = defaultdict(list)
     columns = dependencies.robot, dependencies.step, dependencies.after_robot, dependencies.after_step
@@ -39,11 +41,13 @@ def routes_from_plan(names: Sequence[str], places: Points, dependencies: Depende
     for robot, path in enumerate(places):
         steps = np.flatnonzero(path[1:] != path[:-1]) + 1
         moves = zip(path[steps].tolist(), steps.tolist())
-        routes.append(deque(Move(point, step, step, waits.get((robot, step), ())) for point, step in moves))
+        routes.append(
+            deque(Waypoint(point, step, step, waits.get((robot, step), ())) for point, step in moves)
+        )
     return routes
 
 
-def stop_at_goal(start: complex, route: deque[Move]) -> int:
+def stop_at_goal(start: complex, route: deque[Waypoint]) -> int:
     """The number of moves until the route first meets its last point.
 
     A goal between two nodes is planned as a drive to the nearer node and a leg back. Here that overshoot is
@@ -52,7 +56,7 @@ def stop_at_goal(start: complex, route: deque[Move]) -> int:
     goal = route[-1].point if route else start
     if abs(goal - start) < EPSILON:
         return 0
-    previous = Move(start, 0, 0)
+    previous = Waypoint(start, 0, 0)
     for index, move in enumerate(route):
         if abs(move.point - goal) < EPSILON:
             break
@@ -67,7 +71,7 @@ def stop_at_goal(start: complex, route: deque[Move]) -> int:
 
 
 def earliest_schedule(
-    starts: Mapping[str, tuple[complex, int]], routes: Mapping[str, Sequence[Move]]
+    starts: Mapping[str, tuple[complex, int]], routes: Mapping[str, Sequence[Waypoint]]
 ) -> dict[str, list[complex]]:
     """Timed paths for what is left of a plan, each move as early as its waits allow.
 

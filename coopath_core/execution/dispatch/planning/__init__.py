@@ -1,0 +1,1 @@
+"""What to ask the planner, and what to make of its answers."""

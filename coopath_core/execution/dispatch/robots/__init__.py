@@ -1,0 +1,1 @@
+"""What the dispatcher knows about each robot."""

@@ -1,0 +1,3 @@
+from fleet_scenes import scene_of
+
+__all__ = ["scene_of"]
