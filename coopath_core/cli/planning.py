@@ -12,7 +12,7 @@ import numpy as np
 
 from coopath_core.cli.problems import SEARCH, GridProblem, MetricProblem
 from coopath_core.pipeline import FleetPlan, FleetPlanner
-from coopath_core.pipeline.planner import failed_check
+from coopath_core.pipeline.fleet_plan import failed_check
 from coopath_core.solvers import solve
 from coopath_core.verify.paths import find_violation
 
@@ -22,10 +22,15 @@ def plan_problem(problem: MetricProblem | GridProblem, work_limit: int | None) -
     if isinstance(problem, GridProblem):
         return _plan_on_grid(problem, work_limit)
     planner = FleetPlanner()
-    planner.prepare(problem.map, problem.settings)
+    planner.prepare(problem.map, problem.settings, site=problem.site, tasks=problem.tasks)
     with _ctrl_c_cancels() as cancel:
         return planner.plan(
-            problem.map, problem.tasks, problem.settings, cancel=cancel, work_limit=work_limit
+            problem.map,
+            problem.tasks,
+            problem.settings,
+            cancel=cancel,
+            work_limit=work_limit,
+            site=problem.site,
         )
 
 

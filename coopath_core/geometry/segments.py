@@ -57,3 +57,10 @@ def sample_path(path: Sequence[complex], spacing: float) -> list[complex]:
         points += [start + (end - start) * piece / pieces for piece in range(1, pieces)]
         points += [end] if pieces else []
     return points
+
+
+def gap_to_segment(point: complex, start: complex, end: complex) -> float:
+    """`point_gaps` for one of each, which plain Python does far quicker than NumPy."""
+    along, offset = end - start, point - start
+    share = (offset / along).real if along else 0.0
+    return abs(offset if share <= 0 else point - end if share >= 1 else offset - share * along)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +14,8 @@ from coopath_core.floor.map.site import SiteRules
 from coopath_core.floor.tasks import Pose, RobotTask, radii_and_speeds
 from coopath_core.geometry.arrays import Floats, Mask
 from coopath_core.geometry.points import as_points
+from coopath_core.pipeline.request import checked_obstacles
 from coopath_core.pipeline.settings import PlannerSettings
-from coopath_core.problem.errors import InvalidInput
 from coopath_core.trajectory.dependencies import Dependencies
 from coopath_core.verify.clearance import TOLERANCE, find_collision
 from coopath_core.verify.dependencies import find_unsafe_order
@@ -56,7 +55,7 @@ def find_flaw(
         return f"there are {len(tasks)} robots, but the poses have the shape {poses.shape}"
     names = [task.name for task in tasks]
     radii, speeds = radii_and_speeds(tasks, settings.robot_radius, settings.max_speed)
-    standing = _standing(obstacles, settings.robot_radius)
+    standing = checked_obstacles(obstacles, settings.robot_radius)
     if not 0 <= step_duration < math.inf:
         return f"the step duration is {step_duration}"
     if not np.isfinite(poses).all():
@@ -96,19 +95,6 @@ def find_flaw(
     if not flaw and dependencies is not None:
         flaw = find_unsafe_order(poses, dependencies, 2 * radii + settings.margin, names)
     return flaw
-
-
-def _standing(obstacles: Any, default_radius: float) -> Floats:
-    """Rows of x, y and radius."""
-    try:
-        rows = np.array([(*row, 0) if len(row) == 2 else row for row in obstacles], float)
-    except (TypeError, ValueError):
-        rows = np.zeros(1)
-    if rows.size and not (rows.shape[1:] == (3,) and np.isfinite(rows).all() and (rows[:, 2] >= 0).all()):
-        raise InvalidInput("obstacles must be rows of finite x and y, and perhaps a radius of 0 or more")
-    rows = rows.reshape(-1, 3)
-    rows[rows[:, 2] == 0, 2] = default_radius
-    return rows
 
 
 def _wrong_end(tasks: Sequence[RobotTask], poses: Floats, snap_distance: float) -> str | None:

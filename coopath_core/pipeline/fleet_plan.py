@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.geometry.points import as_points
-from coopath_core.problem.errors import Fault
+from coopath_core.problem.errors import ErrorCode, Fault, summarise
 from coopath_core.problem.plan import Status
 from coopath_core.trajectory.dependencies import Dependencies
 
@@ -62,3 +63,12 @@ class FleetPlan:
 
     def _step_lengths(self) -> Floats:
         return np.abs(np.diff(as_points(self.poses), axis=1))
+
+
+def refusal(status: Status, faults: Sequence[Fault]) -> FleetPlan:
+    return FleetPlan(status=status, reason=summarise(faults), faults=tuple(faults))
+
+
+def failed_check(flaw: str) -> FleetPlan:
+    message = f"the plan was withheld because it failed its check, which is a bug in Coopath: {flaw}"
+    return refusal(Status.GAVE_UP, [Fault(ErrorCode.PLAN_FAILED_CHECK, message)])

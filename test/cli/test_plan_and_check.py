@@ -50,7 +50,7 @@ def test_metric_plan_as_json(coopath):
     code, out, _ = coopath(f"plan {METRIC} {QUICK} --json")
     plan = json.loads(out)
     assert (code, plan["format"], plan["status"] in ("optimal", "solved")) == (0, 1, True)
-    assert 0 < plan["lower_bound"] <= plan["cost"] and plan["step_duration"] >= 1.1
+    assert 0 < plan["lower_bound"] <= plan["cost"] and plan["step_duration"] >= 0.55
     assert [robot["name"] for robot in plan["robots"]] == ["Förder 1", "007", "$\\no^$ 倉"]
     path = plan["robots"][0]["path"]
     assert (path[0][:2], path[-1]) == ([1, 1], [7, 3, 1.5])
@@ -106,7 +106,7 @@ def test_rotation_is_reported(coopath):
 
 @pytest.mark.parametrize(
     ("arguments", "fault"),
-    [(f"{METRIC} --robot-radius 0.4", "PASSAGE_TOO_NARROW"), (GRID, "GOAL_UNREACHABLE")],
+    [(f"{METRIC} --robot-radius 0.41", "PASSAGE_TOO_NARROW"), (GRID, "GOAL_UNREACHABLE")],
 )
 def test_no_plan_exits_with_1_and_leaves_files_alone(coopath, arguments, fault):
     Path("plan.json").write_text("earlier")
@@ -163,7 +163,7 @@ def test_saved_plan_passes_its_check_and_can_be_drawn(coopath, problem):
 def test_check_takes_the_saved_settings_and_flags_override_them(coopath):
     coopath(f"plan {METRIC} {QUICK} -o plan.json --robot-radius 0.1 --max-speed 2")
     assert coopath(f"check {METRIC} plan.json")[0] == 0
-    assert "comes within" in coopath(f"check {METRIC} plan.json --robot-radius 0.45")[1]
+    assert "comes within" in coopath(f"check {METRIC} plan.json --robot-radius 0.415")[1]
     assert "faster than max_speed" in coopath(f"check {METRIC} plan.json --max-speed 1")[1]
 
 
@@ -234,6 +234,6 @@ def test_same_plan_under_different_hash_seeds():
 
 
 def test_name_that_the_terminal_cannot_show():
-    finished = run_module(f"plan {METRIC} --robot-radius 0.4", PYTHONIOENCODING="ascii")
+    finished = run_module(f"plan {METRIC} --robot-radius 0.41", PYTHONIOENCODING="ascii")
     assert (finished.returncode, finished.stderr) == (1, "")
     assert "F\\xf6rder 1" in finished.stdout

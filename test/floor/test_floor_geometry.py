@@ -11,23 +11,22 @@ from scipy import ndimage
 from coopath_core import ErrorCode, InvalidInput
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.formats import read_map_server
+from coopath_core.geometry.points import as_xy
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
 
-def lattice_of(occupancy_map, **settings):
+def floor_of(occupancy_map, **settings):
     return FleetPlanner().prepare(occupancy_map, PlannerSettings(**settings))
 
 
-def reached_share(lattice):
+def reached_share(floor):
     """Of the largest drivable floor, the part within 1.5 spacings' drive of its connected lattice."""
-    space = lattice.space
-    region = space.region_areas.argmax()
-    nodes = lattice.points[lattice.components == lattice.largest_component_in(space.regions, region)]
-    floor, seeds = space.regions == region, np.zeros_like(space.fits)
-    seeds[nodes.imag.astype(int), nodes.real.astype(int)] = True
-    return (
-        ndimage.binary_dilation(seeds, iterations=int(1.5 * lattice.spacing), mask=floor).sum() / floor.sum()
-    )
+    space = floor.space
+    x, y = space.frame.to_pixels(floor.drivable_nodes() @ (1, 1j))
+    drivable, seeds = space.regions == space.region_areas.argmax(), np.zeros_like(space.fits)
+    seeds[y.astype(int), x.astype(int)] = True
+    cells = int(1.5 * floor.lattice.spacing / space.frame.resolution + 1e-9)
+    return ndimage.binary_dilation(seeds, iterations=cells, mask=drivable).sum() / drivable.sum()
 
 
 def test_origin_is_the_outer_corner_and_turns_the_map():
@@ -85,9 +84,9 @@ def test_which_values_are_obstacles(values, options, blocked):
 @pytest.mark.parametrize("seed", range(6))
 def test_disc_fits_exactly_where_the_walls_are_a_radius_away(seed):
     occupancy_map, radius = cluttered(seed), 0.113 + 0.071 * seed
-    space = lattice_of(occupancy_map, robot_radius=radius).space
+    space = floor_of(occupancy_map, robot_radius=radius).space
     y, x = np.nonzero(~space.blocked)
-    distances = wall_distances(occupancy_map, space.to_metres(x + 0.5 + 1j * (y + 0.5)))
+    distances = wall_distances(occupancy_map, as_xy(space.frame.centres(y, x)))
     assert np.array_equal(space.fits[y, x], distances >= radius)
     assert not space.fits[space.blocked].any()
 
@@ -95,19 +94,19 @@ def test_disc_fits_exactly_where_the_walls_are_a_radius_away(seed):
 @pytest.mark.parametrize(("connectivity", "following"), list(itertools.product((4, 8), (False, True))))
 def test_lines_are_between_one_and_two_spacings_apart(connectivity, following):
     factor = {(4, False): 1, (4, True): 2, (8, False): 2, (8, True): 5}[connectivity, following] ** 0.5
-    lattice = lattice_of(two_rooms(), connectivity=connectivity, following=following)
+    lattice = floor_of(two_rooms(), connectivity=connectivity, following=following).lattice.regular
     gaps = np.append(np.diff(lattice.columns), np.diff(lattice.rows)) * 0.05
     assert factor * 0.55 - 1e-9 <= gaps.min() <= gaps.max() <= 2 * (factor * 0.55 + 0.05)
 
 
 def test_open_floor_gets_the_closest_even_lines():
-    lattice = lattice_of(hall(12, 9))
+    lattice = floor_of(hall(12, 9)).lattice.regular
     assert set(np.diff(lattice.columns)) == set(np.diff(lattice.rows)) == {11}
 
 
 def test_lines_follow_one_lane_aisles_at_uneven_intervals():
     lanes = [(x, 0.1, x + 0.55, 7.9) for x in (0.3, 1.6, 3.35, 4.15, 6.2, 7.05)]
-    assert reached_share(lattice_of(carve(8, 8, (0.1, 3.5, 7.9, 4.05), *lanes))) == 1
+    assert reached_share(floor_of(carve(8, 8, (0.1, 3.5, 7.9, 4.05), *lanes))) == 1
 
 
 @pytest.mark.parametrize("height", [3.0, 3.2, 3.35])
@@ -120,7 +119,7 @@ def test_room_behind_a_tight_door_is_reached_although_long_aisles_want_other_lin
         (20.1, 0.1, 25.9, 6.9),
         (20, height, 20.1, height + 0.55),
     )
-    lattice = lattice_of(carve(26, 7, *lanes, *rooms))
+    lattice = floor_of(carve(26, 7, *lanes, *rooms))
     assert lattice.drivable_nodes()[:, 0].max() > 24
 
 
@@ -130,7 +129,7 @@ def test_lattice_is_kept_until_the_map_or_its_shape_changes():
     assert (
         planner.prepare(hall(), PlannerSettings(deadline=5, max_speed=2, objective="sum_of_loss")) is lattice
     )
-    for change in ({"robot_radius": 0.3}, {"margin": 0}, {"following": True}, {"unknown_is_free": True}):
+    for change in ({"robot_radius": 0.3}, {"margin": 0}, {"following": True}, {"wall_clearance": 0}):
         before = planner.prepare(hall())
         assert planner.prepare(hall(), PlannerSettings(**change)) is not before
     assert planner.prepare(hall()) is not planner.prepare(two_rooms())
@@ -138,7 +137,7 @@ def test_lattice_is_kept_until_the_map_or_its_shape_changes():
 
 def test_radius_in_millimetres_is_refused():
     with pytest.raises(InvalidInput, match="check the units") as raised:
-        lattice_of(hall(), robot_radius=25)
+        floor_of(hall(), robot_radius=25)
     assert raised.value.faults[0].code == ErrorCode.TOO_LARGE
 
 
@@ -147,4 +146,4 @@ def test_radius_in_millimetres_is_refused():
 )
 def test_lattice_reaches_the_floor_of_real_maps(shared_data, name):
     occupancy_map = read_map_server(next((shared_data / "ros_maps" / name).glob("*.yaml")))
-    assert reached_share(lattice_of(occupancy_map)) >= 0.99
+    assert reached_share(floor_of(occupancy_map)) >= 0.99

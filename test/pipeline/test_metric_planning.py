@@ -13,8 +13,7 @@ from scipy import ndimage
 from coopath_core import SOLVERS, ErrorCode, Instance, InvalidInput, Rules, Status
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.formats import read_map_server
-from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings
-from coopath_core.pipeline import planner as planner_module
+from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings, finishing, stages
 
 CROSSING = [task("a", (1.03, 1.01, 0.3), (6.9, 3.02, -1.0)), task("b", (7.01, 1.0), (1.2, 2.9))]
 RULES = list(itertools.product((4, 8), (False, True), (False, True), ("sum_of_costs", "sum_of_loss")))
@@ -88,8 +87,8 @@ def test_dependencies_order_the_robots_at_the_door():
     assert (np.abs(plan.poses[waits.robot, waits.step, 0] - 4) < 1.2).any()
 
 
-def test_step_duration_is_the_longest_edge_at_full_speed():
-    plan = plan_first(hall(12, 9), CROSSING, PlannerSettings(max_speed=1.1))
+def test_step_of_a_bare_walk_is_the_longest_edge_at_full_speed():
+    plan = plan_first(hall(12, 9), CROSSING, PlannerSettings(max_speed=1.1, smoothing=False))
     assert plan.step_duration == pytest.approx(0.5)
 
 
@@ -124,7 +123,7 @@ def test_replanning_from_every_step_of_a_plan():
 def test_warm_start_keeps_what_an_earlier_search_gained(as_poses):
     planner, occupancy_map = FleetPlanner(), two_rooms()
     tasks = planner.random_tasks(occupancy_map, 16, seed=1)
-    polished = planner.plan(occupancy_map, tasks, work_limit=500_000)
+    polished = planner.plan(occupancy_map, tasks, PlannerSettings(smoothing=not as_poses), work_limit=300_000)
     warm_start = dict(zip(polished.names, polished.poses)) if as_poses else polished
     cold = plan_first(occupancy_map, tasks, planner=planner)
     warm = plan_first(occupancy_map, tasks, planner=planner, warm_start=warm_start)
@@ -146,13 +145,13 @@ def test_deadline_counts_from_the_arrival_of_the_request():
 
 
 def test_solver_gets_less_time_the_more_there_is_to_check(monkeypatch):
-    allowed, solve = [], planner_module.solve
+    allowed, solve = [], stages.solve
 
     def spy(instance, solver, deadline, *rest, **options):
         allowed.append(time.monotonic() + deadline)
         return solve(instance, solver, 0, *rest, **options)
 
-    monkeypatch.setattr(planner_module, "solve", spy)
+    monkeypatch.setattr(stages, "solve", spy)
     planner, occupancy_map, now = FleetPlanner(), hall(60, 30), time.monotonic()
     for robots in (2, 800):
         planner.plan(
@@ -170,14 +169,14 @@ def test_cancelling_before_any_plan():
 
 
 def test_plan_that_fails_its_check_is_withheld(monkeypatch):
-    timed_poses = planner_module.timed_poses
+    with_headings = finishing.with_headings
 
     def through_the_wall(*arguments):
-        poses = timed_poses(*arguments)
+        poses = with_headings(*arguments)
         poses[0, :, 1] = 1
         return poses
 
-    monkeypatch.setattr(planner_module, "timed_poses", through_the_wall)
+    monkeypatch.setattr(finishing, "with_headings", through_the_wall)
     plan = plan_first(two_rooms(), [task("a", (1, 1), (7, 1))])
     assert not plan.has_paths
     assert [fault.code for fault in plan.faults] == [ErrorCode.PLAN_FAILED_CHECK]
@@ -186,13 +185,13 @@ def test_plan_that_fails_its_check_is_withheld(monkeypatch):
 
 def test_lattice_plan_that_breaks_the_rules_is_withheld(monkeypatch):
     """One robot follows another closely along a row: safe on the clock, so only the validator objects."""
-    solve = planner_module.solve
+    solve = stages.solve
 
     def with_following(instance, *arguments, **options):
         lax = Instance(instance.grid, instance.starts, instance.goals, Rules(following=True))
         return solve(lax, *arguments, **options)
 
-    monkeypatch.setattr(planner_module, "solve", with_following)
+    monkeypatch.setattr(stages, "solve", with_following)
     corridor = carve(6, 1, (0.1, 0.2, 5.9, 0.8))
     nodes = FleetPlanner().prepare(corridor).drivable_nodes().tolist()
     plan = plan_first(corridor, [task("a", nodes[0], nodes[5]), task("b", nodes[1], nodes[6])])

@@ -65,10 +65,10 @@ def test_parked_robot_far_from_the_traffic_does_not_stir():
 
 
 def test_two_poses_nearest_to_one_node():
-    lattice = FleetPlanner().prepare(hall())
-    x, y = lattice.drivable_nodes()[25]
+    floor = FleetPlanner().prepare(hall())
+    x, y = floor.drivable_nodes()[25]
     pair = [(x - 0.19, y - 0.19), (x + 0.19, y + 0.19)]
-    assert len(set(lattice.nearest_nodes(lattice.space.to_points(pair)))) == 1
+    assert len(set(floor.lattice.nearest_nodes(np.array(pair) @ (1, 1j), 1).ravel())) == 1
     for tasks in (
         [task("a", pair[0], (5, 3)), task("b", pair[1], (1, 1))],
         [task("a", (5, 3), pair[0]), task("b", (1, 1), pair[1])],

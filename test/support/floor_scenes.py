@@ -7,6 +7,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from coopath_core.floor import OccupancyMap, Pose, RobotTask
+from coopath_core.geometry.points import as_xy
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
 RESOLUTION = 0.05
@@ -51,24 +52,24 @@ def task(name, start, goal=None):
 
 
 def huddle(space, count, random, clusters=3):
-    """Places, in metres, of discs that touch each other and the walls, on the largest drivable floor."""
+    """Places of discs that touch each other and the walls, on the largest drivable floor."""
     floor = (space.regions == space.region_areas.argmax()) & space.fits
     rim = (
         np.argwhere(floor[1:] & ~floor[:-1])
         if random.integers(2)
         else np.argwhere(floor[:, :-1] & ~floor[:, 1:])
     )
-    seeds = rim[random.integers(len(rim), size=clusters)] @ (1j, 1)
-    reach = 4 * space.radius * math.sqrt(count / clusters) + 2
-    centres = np.concatenate([space.fitting_pixels_near(seed, reach) for seed in seeds])
-    centres = random.choice(centres[floor[centres.imag.astype(int), centres.real.astype(int)]], 150 * count)
+    seeds = space.frame.centres(*rim[random.integers(len(rim), size=clusters)].T)
+    reach = 4 * space.radius * math.sqrt(count / clusters) + 2 * space.frame.resolution
+    centres = space.frame.centres(*np.nonzero(floor))
+    centres = random.choice(centres[np.abs(centres[:, None] - seeds).min(axis=1) < reach], 150 * count)
     centres = centres[np.argsort(np.abs(centres[:, None] - seeds).min(axis=1))]
-    points = centres + random.uniform(-0.5, 0.5, len(centres)) + 1j * random.uniform(-0.5, 0.5, len(centres))
+    points = centres + random.uniform(-0.5, 0.5, (len(centres), 2)) @ (1, 1j) * space.frame.step
     points, chosen = points[space.is_clear(centres, points)], []
     while len(chosen) < count and len(points):
         chosen.append(points[0])
         points = points[np.abs(points - points[0]) >= 2 * space.radius]
-    return random.permutation(space.to_metres(np.array(chosen))).tolist()
+    return random.permutation(as_xy(np.array(chosen))).tolist()
 
 
 def plan_first(occupancy_map, tasks, settings=None, planner=None, **options):

@@ -73,11 +73,12 @@ def test_walls(path, safe):
 def test_check_and_planner_agree_on_random_segments(seed):
     occupancy_map, random = cluttered(seed), np.random.default_rng(seed)
     space = FleetPlanner().prepare(occupancy_map).space
-    starts = random.choice(space.fitting_pixels_near(0j, 1e4), 80)
+    starts = random.choice(space.fitting_near(0j, 1e3), 80)
     ends = starts + random.normal(0, 4 * space.radius, (80, 2)) @ (1, 1j)
     starts, ends = starts[space.contains(ends)], ends[space.contains(ends)]
     checked = [
-        collision(space.to_metres(np.array(pair)), on=occupancy_map) is None for pair in zip(starts, ends)
+        collision([(end.real, end.imag) for end in pair], on=occupancy_map) is None
+        for pair in zip(starts, ends)
     ]
     assert checked == space.is_clear(starts, ends).tolist()
     assert 0 < sum(checked) < len(checked)

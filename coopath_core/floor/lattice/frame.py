@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from coopath_core.floor.limits import MAX_MAP_PIXELS
-from coopath_core.floor.map.space import PIXEL_CENTRE, row_runs
+from coopath_core.floor.map.obstacles import row_runs
 from coopath_core.geometry.arrays import Mask
-from coopath_core.geometry.points import Points
+from coopath_core.geometry.points import PixelFrame, Points
 
 _WALL_SAMPLES = 3000
 # In degrees; each search looks round the best angle of the one before.
@@ -24,24 +23,8 @@ _ANGLE_STEPS = (1.5, 0.25, 0.04)
 _CLEARLY_ASKEW = 1.2
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """The disc fits on the centre of each pixel of `fits`, and anywhere on a line along pixels of `roomy`."""
-
-    fits: Mask
-    roomy: Mask
-    turn: complex = 1
-    origin: complex = 0
-
-    def to_map(self, points: Points) -> Points:
-        return points * self.turn + self.origin
-
-    def from_map(self, points: Points) -> Points:
-        return (points - self.origin) / self.turn
-
-
-def frame_along_walls(fits: Mask) -> Frame | None:
-    """None if the walls already follow the map's rows and columns, or no direction in particular."""
+def turned_along_walls(fits: Mask, frame: PixelFrame) -> tuple[Mask, PixelFrame] | None:
+    """The image and its frame, turned; None if the walls already follow its rows, or no direction at all."""
     rows, first, after = row_runs(fits)
     if not len(rows) or min(fits.shape) < 2:
         return None
@@ -57,15 +40,12 @@ def frame_along_walls(fits: Mask) -> Frame | None:
     if shape[0] * shape[1] > 2 * MAX_MAP_PIXELS:
         return None
 
-    def resampled(mask: Mask) -> Mask:
-        # The disc fits anywhere between four pixel centres on which it does.
-        squares = mask[:-1, :-1] & mask[1:, :-1] & mask[:-1, 1:] & mask[1:, 1:]
-        corner = (low + PIXEL_CENTRE) * turn - (1 + 1j)  # the middle of square (0, 0) is at (1, 1)
-        matrix = [[turn.real, turn.imag], [-turn.imag, turn.real]]
-        turned: Mask = ndimage.affine_transform(squares, matrix, (corner.imag, corner.real), shape, order=0)
-        return turned
-
-    return Frame(resampled(fits), resampled(ndimage.binary_erosion(fits, np.ones((3, 3)))), turn, low * turn)
+    # The disc fits anywhere between four pixel centres on which it does.
+    squares = fits[:-1, :-1] & fits[1:, :-1] & fits[:-1, 1:] & fits[1:, 1:]
+    corner = (low + 0.5 + 0.5j) * turn - (1 + 1j)  # the middle of square (0, 0) is at (1, 1)
+    matrix = [[turn.real, turn.imag], [-turn.imag, turn.real]]
+    turned: Mask = ndimage.affine_transform(squares, matrix, (corner.imag, corner.real), shape, order=0)
+    return turned, PixelFrame(frame.origin + low * turn * frame.step, frame.step * turn)
 
 
 def _wall_angle(walls: Points) -> float | None:

@@ -26,7 +26,6 @@ _AISLE_SPACINGS = 3
 class Runs(NamedTuple):
     """Runs of drivable pixels across the lines to be chosen."""
 
-    row: Ints
     first: Ints
     after: Ints
     weight: Floats

@@ -1,10 +1,10 @@
 """Getting robots from arbitrary places onto distinct nodes, without touching a wall or each other.
 
 Robots move one at a time, each move checked against where all the others then stand, so the order is a proof
-of safety; `timing` later runs moves side by side where they do not meet. Those on the outside of a cluster
-leave first, and robots already on the lattice are pushed along it to make room for the rest.
+of safety; the schedule later runs moves side by side where they do not meet. Those on the outside of a
+cluster leave first, and robots already on the lattice are pushed along it to make room for the rest.
 
-Played backwards, a boarding from the goals takes the robots off the lattice.
+Played `backwards`, a boarding from the goals takes the robots off the lattice.
 """
 
 from __future__ import annotations
@@ -18,86 +18,93 @@ from typing import NamedTuple
 import numpy as np
 
 from coopath_core.floor.lattice.graph import Lattice
-from coopath_core.floor.legs.crowd import Crowd
-from coopath_core.floor.legs.detour import find_detour
-from coopath_core.geometry.points import Points
-from coopath_core.geometry.segments import point_gaps
+from coopath_core.floor.legs.crowd import ANYONE, Crowd
+from coopath_core.floor.legs.doorsteps import doorsteps
+from coopath_core.floor.map.obstacles import Discs
+from coopath_core.floor.map.room import SLACK
+from coopath_core.floor.prepared import FleetFloors, Floor
+from coopath_core.floor.roadmap.costs import Style
+from coopath_core.geometry.arrays import Mask
+from coopath_core.geometry.points import Point, Points
+from coopath_core.geometry.segments import gap_to_segment
 
 _NEAREST_NODES = 6
 _WIDER_CHOICE = 24
+_DETOUR_TARGETS = 60
 _MOST_SHUFFLES = 3
-# How far a detour may lead, in spacings. The longer searches are rare and slow.
-_DETOUR_REACHES = (3, 8, 24)
+# Robots further away than so many gaps seldom matter to a detour, and each costs time.
+_DETOUR_REACH = 6
+_FEW_CORNERS = Style(corner=0.2)
 
 
 class Move(NamedTuple):
     robot: int
-    start: complex
-    end: complex
-
-
-def nodes_in_sight(lattice: Lattice, points: Points, count: int) -> list[list[int]]:
-    """For each point, those of its `count` nearest free nodes that a straight leg reaches, nearest first."""
-    nodes = np.sort(lattice.nodes_around(points, 2 if count <= _NEAREST_NODES else 3), axis=1)
-    usable = lattice.free[nodes] & (np.diff(nodes, axis=1, prepend=-1) > 0)
-    distances = np.where(usable, np.abs(lattice.points[nodes] - points[:, None]), np.inf)
-    order = np.argsort(distances, axis=1, kind="stable")[:, :count]
-    nodes, usable = np.take_along_axis(nodes, order, 1), np.take_along_axis(usable, order, 1)
-    point, rank = np.nonzero(usable)
-    usable[point, rank] = lattice.space.is_clear(points[point], lattice.points[nodes[point, rank]])
-    return [row[keep].tolist() for row, keep in zip(nodes, usable)]
+    start: Point
+    end: Point
 
 
 class Boarding:
-    """`exits[i]` is where robot i's disc first fits: its place, unless that is too near a wall."""
+    """Robots have their places, with their radii, and `exits`: their doorsteps.
 
-    def __init__(self, lattice: Lattice, places: Points, exits: Points) -> None:
-        self._lattice = lattice
+    Robots that stand still throughout are part of the floors and the lattice.
+    """
+
+    def __init__(
+        self, lattice: Lattice, floors: FleetFloors, robots: Discs, exits: Points, *, backwards: bool = False
+    ) -> None:
+        self._lattice, self._floors, self._backwards = lattice, floors, backwards
+        self._radii = robots.distances
+        self._exits: list[Point] = exits.tolist()
+        self._crowd = Crowd(*robots, floors.margin)
         self.moves: list[Move] = []
         self.nodes: dict[int, int] = {}
         self._occupants: dict[int, int] = {}
         self._components: Sequence[int] = ()
         self._shuffles: Counter[int] = Counter()
-
-        nearest = lattice.nearest_nodes(places)
-        self._offsets = np.abs(lattice.points[nearest] - places)
-        on_node = (self._offsets <= lattice.space.slack) & lattice.free[nearest]
-        self.places: Points = np.where(on_node, lattice.points[nearest], places)
-        self._exits: list[complex] = np.where(on_node, self.places, exits).tolist()
-        self._crowd = Crowd(
-            self.places.tolist() + lattice.standing.tolist(), lattice.gap, lattice.space.slack
-        )
-        self._choices = [[node] for node in nearest.tolist()]
-        between = np.flatnonzero(~on_node)
-        for robot, nodes in zip(between.tolist(), nodes_in_sight(lattice, exits[between], _NEAREST_NODES)):
-            self._choices[robot] = nodes
+        self._choices: list[list[int]] = [[] for _ in exits]
+        for floor, members in floors.classes():
+            for robot, nodes in zip(
+                members.tolist(), self._nodes_in_sight(floor, exits[members], _NEAREST_NODES)
+            ):
+                self._choices[robot] = nodes
 
     def nodes_at_hand(self, robot: int) -> list[int]:
         """The nearby nodes that the robot could drive straight to, were no other able to move in its way."""
-        if not len(self._lattice.standing):
-            return self._choices[robot]
-        return [
-            node
-            for node in self._choices[robot]
-            if all(other < len(self.places) for other in self._blockers(robot, self._leg_to(robot, node)))
-        ]
+        return self._choices[robot]
 
     def run(self, components: Sequence[int], check_time: Callable[[], None]) -> list[int]:
         """Board each robot onto its component of the lattice, and return those for which no way was found."""
         self._components = components
-        near, *far = (partial(self._go_round, spacings=reach) for reach in _DETOUR_REACHES)
-        tactics: list[Callable[[int], bool]] = [self._drive_straight, self._push_through, near]
-        tactics += [self._make_room, *far]
-        waiting: list[int] = np.argsort(self._offsets, kind="stable").tolist()
+        tactics: list[Callable[[int], bool]] = [self._drive_straight, self._push_through, self._go_round]
+        tactics += [self._make_room, partial(self._go_round, reach=np.inf)]
+        waiting = sorted(range(len(components)), key=self._leg_length)
         level = 0
         while waiting and level < len(tactics):
             progress = False
             for robot in waiting:
                 check_time()
                 progress |= tactics[level](robot)
+                if progress and level > 1:
+                    break  # the cheap tactics may do for the rest now
             level = 0 if progress else level + 1
             waiting = [robot for robot in waiting if robot not in self.nodes]
         return waiting
+
+    def _leg_length(self, robot: int) -> float:
+        choices = self._choices[robot]
+        return abs(self._lattice.points.item(choices[0]) - self._crowd.places[robot]) if choices else np.inf
+
+    def _is_lawful(self, floor: Floor, starts: Points | Point, ends: Points) -> Mask:
+        return ~floor.traffic.against_lanes(*((ends, starts) if self._backwards else (starts, ends)))
+
+    def _nodes_in_sight(self, floor: Floor, points: Points, count: int) -> list[list[int]]:
+        """For each point, those of its `count` nearest nodes that a straight leg reaches, nearest first."""
+        nodes = self._lattice.nearest_nodes(points, count)
+        starts, ends = np.repeat(points, nodes.shape[1]), self._lattice.points[nodes.ravel()]
+        usable = np.abs(ends - starts) < 5 * self._lattice.spacing
+        usable[usable] = floor.space.is_clear(starts[usable], ends[usable])
+        usable &= self._is_lawful(floor, starts, ends)
+        return [row[keep].tolist() for row, keep in zip(nodes, usable.reshape(nodes.shape))]
 
     def _drive_straight(self, robot: int) -> bool:
         for node in self._choices[robot]:
@@ -109,47 +116,50 @@ class Boarding:
         return False
 
     def _push_through(self, robot: int) -> bool:
-        nodes = nodes_in_sight(self._lattice, np.array([self._exits[robot]]), _WIDER_CHOICE)[0]
+        nodes = self._nodes_in_sight(self._floors[robot], np.array([self._exits[robot]]), _WIDER_CHOICE)[0]
         return any(
             self._clear_and_follow(robot, self._leg_to(robot, node), node)
             for node in nodes
             if self._lattice.components[node] == self._components[robot]
         )
 
-    def _go_round(self, robot: int, spacings: int) -> bool:
+    def _go_round(self, robot: int, reach: float = _DETOUR_REACH) -> bool:
+        """Along the roadmap: round the robots that are still waiting, or failing that round all."""
         lattice, start = self._lattice, self._crowd.places[robot]
-        reach = spacings * lattice.spacing + 2
-        around = np.unique(lattice.nodes_around(np.array([start]), spacings + 1))
-        targets = around[lattice.components[around] == self._components[robot]]
+        targets = np.flatnonzero(lattice.components == self._components[robot])
+        targets = targets[
+            np.argsort(np.abs(lattice.points[targets] - start), kind="stable")[:_DETOUR_TARGETS]
+        ]
         places = np.array(self._crowd.places)
-        near = np.flatnonzero(np.abs(places - start) < 1.5 * reach + lattice.gap).tolist()
-        others = {other for other in near if other != robot}
-        fixed = others - self.nodes.keys()
-        for avoided in (fixed, others) if others != fixed else (fixed,):
-
-            def passes(one: complex, other: complex, avoided: set[int] = avoided) -> bool:
-                return avoided.isdisjoint(self._crowd.in_the_way(robot, one, other))
-
-            found = find_detour(lattice, start, targets, places[sorted(avoided)], reach, passes)
-            if found is None:
+        others = set(np.flatnonzero(np.abs(places - start) < reach * lattice.gap).tolist()) - {robot}
+        waiting = others - self.nodes.keys()
+        for avoided in map(sorted, (waiting, others) if others != waiting else (waiting,)):
+            floor = self._floors[robot].with_standing(places[avoided], self._radii[avoided])
+            router = floor.router(_FEW_CORNERS)
+            ways = (
+                router.way_to_nearest(exit_, lattice.points[targets], backwards=self._backwards)
+                for exit_ in doorsteps(floor, np.array([start]), arriving=self._backwards)[0].values()
+            )
+            if (found := next(filter(None, ways), None)) is None:
                 return False
-            if self._clear_and_follow(robot, [start, *found[1]], found[0]):
+            direction = -1 if self._backwards else 1
+            corners = router.tighten(found[1][::direction]).corners[::direction]
+            if self._clear_and_follow(robot, [start, *corners.tolist()], int(targets[found[0]])):
                 return True
         return False
 
     def _make_room(self, robot: int) -> bool:
         """Robots packed into a corner may first have to spread out, before any of them can leave it."""
-        lattice, start = self._lattice, self._crowd.places[robot]
+        floor, start, gap = self._floors[robot], self._crowd.places[robot], self._lattice.gap
         places = np.delete(self._crowd.places, [robot, *self.nodes])
-        places = places[np.abs(places - start) < 2 * lattice.gap]
+        places = places[np.abs(places - start) < 2 * gap]
         if not len(places) or self._shuffles[robot] == _MOST_SHUFFLES:
             return False
-        ends = lattice.space.fitting_pixels_near(start, lattice.gap)
+        ends = floor.space.fitting_near(start, gap)
         ends = ends[:: len(ends) // 200 + 1]
         room = np.abs(ends[:, None] - places).min(axis=1)
-        better = (room > np.abs(places - start).min() + 0.01 * lattice.gap) & lattice.space.can_leave(
-            start, ends
-        )
+        better = room > np.abs(places - start).min() + 0.01 * gap
+        better &= floor.space.can_leave(start, ends) & self._is_lawful(floor, start, ends)
         for end in ends[better][np.argsort(-room[better])].tolist():
             if not self._blockers(robot, [start, end]):
                 self.moves.append(Move(robot, start, end))
@@ -159,30 +169,31 @@ class Boarding:
                 return True
         return False
 
-    def _leg_to(self, robot: int, node: int) -> list[complex]:
-        corners = (self._crowd.places[robot], self._exits[robot], complex(self._lattice.points[node]))
-        return list(dict.fromkeys(corners))
+    def _leg_to(self, robot: int, node: int) -> list[Point]:
+        return list(
+            dict.fromkeys((self._crowd.places[robot], self._exits[robot], self._lattice.points.item(node)))
+        )
 
-    def _blockers(self, robot: int, leg: list[complex]) -> list[int]:
+    def _blockers(self, robot: int, leg: Sequence[Point]) -> list[int]:
         return [other for move in pairwise(leg) for other in self._crowd.in_the_way(robot, *move)]
 
-    def _follow(self, robot: int, leg: list[complex], node: int) -> None:
-        self.moves += [Move(robot, start, end) for start, end in pairwise(leg) if start != end]
+    def _follow(self, robot: int, leg: Sequence[Point], node: int) -> None:
+        self.moves += [Move(robot, start, end) for start, end in pairwise(leg) if abs(end - start) > SLACK]
         self._place(robot, node)
 
     def _place(self, robot: int, node: int) -> None:
         if robot in self.nodes:
             del self._occupants[self.nodes[robot]]
         self.nodes[robot], self._occupants[node] = node, robot
-        self._crowd.move(robot, complex(self._lattice.points[node]))
+        self._crowd.move(robot, self._lattice.points.item(node))
 
-    def _clear_and_follow(self, robot: int, leg: list[complex], node: int) -> bool:
+    def _clear_and_follow(self, robot: int, leg: list[Point], node: int) -> bool:
         """Push boarded robots out of the leg's way and take it, or change nothing."""
         moves_before = len(self.moves)
         pushed: list[tuple[int, int]] = []
         while blockers := self._blockers(robot, leg):
             movable = all(other in self.nodes for other in blockers)
-            chain = self._way_out(self.nodes[blockers[0]], np.array(leg)) if movable else None
+            chain = self._way_out(blockers[0], leg) if movable else None
             if chain is None:
                 del self.moves[moves_before:]
                 for other, old_node in reversed(pushed):
@@ -192,26 +203,31 @@ class Boarding:
             for index in reversed(range(hole)):
                 if (other := self._occupants.get(chain[index], -1)) >= 0:
                     pushed.append((other, chain[index]))
-                    self._follow(other, self._lattice.points[chain[index : hole + 1]].tolist(), chain[hole])
+                    for edge in pairwise(chain[index : hole + 1]):
+                        self._follow(other, self._lattice.corners(*edge), edge[1])
                     hole = index
         self._follow(robot, leg, node)
         return True
 
-    def _way_out(self, source: int, leg: Points) -> list[int] | None:
+    def _way_out(self, robot: int, leg: list[Point]) -> list[int] | None:
         """The shortest chain of nodes to a vacant one clear of the leg, past the robots still waiting."""
-        lattice = self._lattice
+        lattice, source = self._lattice, self.nodes[robot]
         came_from, queue = {source: source}, deque([source])
         while queue:
             node = queue.popleft()
-            here = complex(lattice.points[node])
-            if node not in self._occupants and point_gaps(here, leg[:-1], leg[1:]).min() >= lattice.gap:
+            here = lattice.points.item(node)
+            moves = pairwise([leg[0], *leg])
+            if node not in self._occupants and all(
+                gap_to_segment(here, *move) >= lattice.gap for move in moves
+            ):
                 chain = [node]
                 while chain[-1] != source:
                     chain.append(came_from[chain[-1]])
                 return chain[::-1]
-            for neighbour in lattice.neighbours(node):
-                if neighbour not in came_from:
-                    passed = self._crowd.in_the_way(-1, here, complex(lattice.points[neighbour]))
+            for neighbour in lattice.neighbours(node, backwards=self._backwards):
+                if neighbour not in came_from and lattice.components[neighbour] == lattice.components[source]:
+                    moves = pairwise(lattice.corners(node, neighbour))
+                    passed = [other for move in moves for other in self._crowd.in_the_way(ANYONE, *move)]
                     if all(other in self.nodes for other in passed):
                         came_from[neighbour] = node
                         queue.append(neighbour)

@@ -4,112 +4,111 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from coopath_core.floor.lattice.graph import NO_COMPONENT, Lattice
 from coopath_core.floor.legs.boarding import Boarding, Move
-from coopath_core.floor.legs.ends import Ends
-from coopath_core.floor.map.space import at
-from coopath_core.geometry.arrays import Ints
-from coopath_core.geometry.points import Points
+from coopath_core.floor.legs.goals import GoalFinder
+from coopath_core.floor.legs.movers import Movers, find_movers
+from coopath_core.floor.legs.trips import Trips
+from coopath_core.floor.map.obstacles import Discs
+from coopath_core.floor.prepared import FleetFloors
 from coopath_core.problem.errors import ErrorCode, Fault
+
+_NODES_ASKED = 200
 
 
 @dataclass(frozen=True)
 class Legs:
-    """For the robots that are not held. `robots` are their numbers in the request; moves count from 0."""
+    """Moves come in an order that is safe one at a time."""
 
     lattice: Lattice
-    robots: Ints
-    starts: Points
     start_nodes: list[int]
     goal_nodes: list[int]
     on: list[Move]
     off: list[Move]
 
 
-def find_legs(
-    ends: Ends, lattice_around: Callable[[Points], Lattice], check_time: Callable[[], None]
-) -> Legs | list[Fault]:
-    """The legs, or the faults of the robots that have none.
+class Matching(NamedTuple):
+    """Without legs there are faults. With `movers` too, each could make its trip alone."""
 
-    Where it helps, a parked robot is held after all, or a goal moves to a node; both are noted in `ends`.
-    """
+    movers: Movers | None
+    legs: Legs | None
+    faults: list[Fault]
+
+
+def match_to_lattice(
+    trips: Trips, floors: FleetFloors, goals: GoalFinder, check_time: Callable[[], None]
+) -> Matching:
+    """Where it helps, a parked robot is held after all, or a goal moves to a node, in `trips`."""
     moved_to_nodes: set[int] = set()
     while True:
-        robots = np.flatnonzero(~ends.held)
-        lattice = lattice_around(np.append(ends.starts[ends.held], ends.obstacles))
-        on = Boarding(lattice, ends.starts[robots], ends.exits[robots])
-        off = Boarding(lattice, ends.goals[robots], ends.goals[robots])
-        components, faults = [], []
-        for index, robot in enumerate(robots.tolist()):
-            component = _component(lattice, ends, robot, on.nodes_at_hand(index), off.nodes_at_hand(index))
-            components.append(component)
-            if component is None:
-                problem = "robots that stand still block every way from the {start} to the {goal}"
-                faults.append(ends.fault(robot, ErrorCode.ROBOTS_BLOCK_EACH_OTHER, problem))
-        if faults:
-            return faults
-        # No node is in a component numbered like this, so a robot with no nodes in its region finds no leg.
-        targets = [NO_COMPONENT - 1 if c is None or c == NO_COMPONENT else c for c in components]
-        stuck_at_start, stuck_at_goal = on.run(targets, check_time), off.run(targets, check_time)
+        movers, faults = find_movers(trips, floors)
+        if movers is None:
+            if faults:
+                return Matching(None, None, faults)
+            continue
+        robots, lattice = movers.robots, movers.floors.largest.lattice
+        check_time()
+        radii = trips.radii[robots]
+        on = Boarding(lattice, movers.floors, Discs(trips.starts[robots], radii), movers.exits)
+        off = Boarding(
+            lattice, movers.floors, Discs(trips.goals[robots], radii), movers.entries, backwards=True
+        )
+        parts = [
+            _component(lattice, movers, mover, on.nodes_at_hand(mover), off.nodes_at_hand(mover))
+            for mover in range(len(robots))
+        ]
+        stuck_at_start, stuck_at_goal = on.run(parts, check_time), off.run(parts, check_time)
         if not stuck_at_start and not stuck_at_goal:
-            numbers = range(len(robots))
-            legs_off = [Move(robot, end, start) for robot, start, end in reversed(off.moves)]
-            start_nodes, goal_nodes = [on.nodes[i] for i in numbers], [off.nodes[i] for i in numbers]
-            return Legs(lattice, robots, on.places, start_nodes, goal_nodes, on.moves, legs_off)
+            start_nodes, goal_nodes = (
+                [each.nodes[mover] for mover in range(len(robots))] for each in (on, off)
+            )
+            legs_off = [Move(mover, end, start) for mover, start, end in reversed(off.moves)]
+            return Matching(movers, Legs(lattice, start_nodes, goal_nodes, on.moves, legs_off), [])
 
-        parked, try_again = ends.parked, False
-        for index in {*stuck_at_start, *stuck_at_goal}:
-            robot = int(robots[index])
+        parked, try_again = trips.parked, False
+        for mover in sorted({*stuck_at_start, *stuck_at_goal}):
+            robot = int(robots[mover])
             if parked[robot]:
-                ends.hold(robot)
+                trips.hold(robot)
                 try_again = True
-            elif index not in stuck_at_start and robot not in moved_to_nodes:
+            elif mover not in stuck_at_start and robot not in moved_to_nodes:
                 moved_to_nodes.add(robot)
-                try_again |= _move_goal_to_node(lattice, ends, robot, targets[index])
+                places = lattice.points[lattice.components == parts[mover]]
+                places = places[np.argsort(np.abs(places - trips.requested[robot]))[:4]]
+                if len(places := places[goals.acceptable(robot, places)]):
+                    trips.goals[robot], try_again = places[0], True
         if not try_again:
-            return [
-                ends.fault(int(robots[index]), ErrorCode.NO_WAY_ONTO_LATTICE, f"no way was found {way}")
-                for stuck, way in (
-                    (stuck_at_start, "from the {start} onto the lattice, past the walls and other robots"),
-                    (stuck_at_goal, "from the lattice to the {goal}, past the walls and other robots"),
+            faults = [
+                trips.fault(
+                    int(robots[mover]),
+                    ErrorCode.NO_WAY_ONTO_LATTICE,
+                    f"no way was found {way}, past the walls and other robots; lower margin, or "
+                    "spread the robots out",
                 )
-                for index in sorted(stuck)
+                for stuck, way in (
+                    (stuck_at_start, "from the {start} onto the lattice"),
+                    (stuck_at_goal, "from the lattice to the {goal}"),
+                )
+                for mover in sorted(stuck)
             ]
+            return Matching(movers, None, faults)
 
 
 def _component(
-    lattice: Lattice, ends: Ends, robot: int, start_nodes: list[int], goal_nodes: list[int]
-) -> int | None:
-    """The part of the lattice for the robot's trip; None if standing robots cut its goal off."""
+    lattice: Lattice, movers: Movers, mover: int, start_nodes: list[int], goal_nodes: list[int]
+) -> int:
+    """The largest part of the lattice that the robot can get to and from."""
     components = lattice.components
-    shared = {components[node] for node in start_nodes} & {components[node] for node in goal_nodes}
-    if shared:
+    shared = {components.item(node) for node in start_nodes} & {components.item(node) for node in goal_nodes}
+    # One-way lanes can leave small parts that a longer leg does better to drive through.
+    if 0 in shared or (shared and not movers.floors[mover].traffic.has_one_way_lanes):
         return int(min(shared))
-    # A place within the gap of a standing robot is in no region; the nodes that it reaches are.
-    start_regions, goal_regions = (
-        {int(region) for region in at(lattice.regions, np.append(lattice.points[nodes], pixel))} - {0}
-        for nodes, pixel in ((start_nodes, ends.start_pixels[robot]), (goal_nodes, ends.goal_pixels[robot]))
-    )
-    regions = start_regions & goal_regions if start_regions and goal_regions else start_regions | goal_regions
-    if not regions and start_regions:
-        return None
-    found = {lattice.largest_component_in(lattice.regions, region) for region in regions} - {NO_COMPONENT}
-    return (
-        min(found)
-        if found
-        else lattice.largest_component_in(
-            lattice.space.regions, at(lattice.space.regions, ends.start_pixels[robot])
-        )
-    )
-
-
-def _move_goal_to_node(lattice: Lattice, ends: Ends, robot: int, component: int) -> bool:
-    places = lattice.points[lattice.components == component]
-    places = places[np.abs(places - ends.requested[robot]) <= ends.snap_reach]
-    places = places[ends.acceptable_goals(robot, places)]
-    if len(places):
-        ends.goals[robot] = ends.goal_pixels[robot] = places[np.abs(places - ends.requested[robot]).argmin()]
-    return bool(len(places))
+    roadmap, ends = movers.floors[mover].roadmap, np.array([movers.exits[mover], movers.entries[mover]])
+    nodes = np.unique(lattice.nearest_nodes(ends, _NODES_ASKED))
+    nodes = nodes[roadmap.components_at(lattice.points[nodes]) == roadmap.components_at(ends[:1])[0]]
+    # No node is in a component numbered below NO_COMPONENT, so a robot with none on its floor finds no leg.
+    return int(components[nodes].min()) if len(nodes) else NO_COMPONENT - 1

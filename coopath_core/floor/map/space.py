@@ -1,11 +1,8 @@
-"""Where a disc fits among a map's obstacles.
-
-Lengths here and in the rest of the package are in pixels, and a point is the complex number x + iy.
-Obstacles are whole pixel squares, and everything outside the map is one.
-"""
+"""Where a disc can be: clear of obstacles and standing robots, and with its centre out of keepouts."""
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 from typing import Any
@@ -14,27 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from coopath_core.floor.map.occupancy import OccupancyMap
+from coopath_core.floor.map.obstacles import NO_DISCS, Discs, Squares
+from coopath_core.floor.map.room import SLACK, Levels, RoomImage, Window
 from coopath_core.geometry.arrays import Floats, Ints, Mask, spread
-from coopath_core.geometry.points import Points, as_points
-from coopath_core.geometry.segments import point_gaps
+from coopath_core.geometry.points import PixelFrame, Point, Points
 
-PIXEL_CENTRE = 0.5 + 0.5j
 Labels = NDArray[np.int32]
 
-_ROUNDING_METRES = 1e-7
-_ROWS_AT_ONCE = 200_000
-
-
-def row_runs(mask: Mask) -> tuple[Ints, Ints, Ints]:
-    """Each horizontal run of set pixels: its row, its first column and the column after its last."""
-    height, width = mask.shape
-    framed = np.zeros((height, width + 2), bool)
-    framed[:, 1:-1] = mask
-    flat = framed.ravel()
-    changes = np.flatnonzero(flat[1:] != flat[:-1])
-    rows, first = np.divmod(changes[::2], width + 2)
-    return rows, first, changes[1::2] - rows * (width + 2)
+# A centre on a keepout's very edge could be rounded into it.
+_KEEPOUT_DISTANCE = 1e-4
+_SEGMENTS_AT_ONCE = 40_000
+_TILE = 64
+_DEEPEST_INSIDE = 0.8  # radii
 
 
 def label_regions(mask: Mask) -> Labels:
@@ -43,142 +31,179 @@ def label_regions(mask: Mask) -> Labels:
     return labels
 
 
-def at(image: NDArray[Any], points: Any) -> Any:
-    """The image's values under points on the map."""
-    places = np.asarray(points)
-    return image[places.imag.astype(np.intp), places.real.astype(np.intp)]
-
-
 class Space:
-    """The obstacles of one map, as a disc of one radius meets them."""
+    """Obstacles are the whole squares of `blocked` cells, and everything outside the map.
 
-    def __init__(self, occupancy_map: OccupancyMap, blocked: Mask, robot_radius: float) -> None:
-        self.map = occupancy_map
-        self.blocked = blocked
-        self.radius = robot_radius / occupancy_map.resolution
-        self.slack = _ROUNDING_METRES / occupancy_map.resolution
-        self.fits = _disc_fits(blocked, self.radius - self.slack)
-        self.regions = label_regions(self.fits)
-        rows, first, after = row_runs(self.fits)
-        self.region_areas = np.bincount(self.regions[rows, first], after - first, minlength=1)
+    `comfort` is the room beyond the radius that paths like to keep; the image of room reaches that far.
+    """
 
-        # Obstacles as runs, sorted by a key that lays the rows end to end. A frame stands for the outside.
-        rows, first, after = row_runs(np.pad(blocked, 1, constant_values=True))
-        self._stride = blocked.shape[1] + 4
-        self._run_first, self._run_after = rows * self._stride + first, rows * self._stride + after
+    def __init__(
+        self, frame: PixelFrame, blocked: Mask, keepout: Mask | None, radius: float, comfort: float
+    ) -> None:
+        self.frame, self.radius = frame, radius
+        self.standing = NO_DISCS
+        self._set_cells(blocked, keepout)
+        self.image = RoomImage(blocked.shape, frame, comfort)
+        self.image.measure(self._squares, (slice(0, blocked.shape[0]), slice(0, blocked.shape[1])))
+
+    def with_cells(self, blocked: Mask, keepout: Mask | None) -> tuple[Space, list[Window]]:
+        """The space once some cells have changed, and the parts of its image that were measured again."""
+        changed = blocked != self.blocked
+        if keepout is not self.keepout:
+            changed |= (False if keepout is None else keepout) != (
+                False if self.keepout is None else self.keepout
+            )
+        space = self._copy()
+        space._set_cells(blocked, keepout)
+        reach = math.ceil((self.radius + self.image.most_room) / self.frame.resolution) + 1
+        return space, [space.image.measure(space._squares, cells) for cells in _windows_round(changed, reach)]
+
+    def with_standing(self, centres: Points, reaches: Floats) -> tuple[Space, list[Window]]:
+        """The same for more robots that stand still. `reaches` are their radii plus the margin."""
+        space, added = self._copy(), Discs(centres, reaches + self.radius)
+        space.standing = Discs(
+            np.append(self.standing.centres, centres), np.append(self.standing.distances, added.distances)
+        )
+        return space, space.image.stamp(added)
 
     @cached_property
-    def rooms(self) -> Labels:
-        """The regions for a robot of no size. They tell a wall from a passage that is too narrow."""
-        return label_regions(~self.blocked)
+    def fits(self) -> Mask:
+        """The cells on whose centre the disc fits."""
+        return self.image.at_cell_centres >= 0
 
-    def to_points(self, metres: Any) -> Points:
-        return as_points(self.map.to_pixels(np.reshape(metres, (-1, 2))))
+    @cached_property
+    def regions(self) -> Labels:
+        return label_regions(self.fits)
 
-    def to_metres(self, points: Points) -> Floats:
-        """To the nanometre, so that a node at 5.825 is not printed as 5.825000000000001."""
-        return self.map.to_metres(np.stack([points.real, points.imag], axis=-1)).round(9)
+    @cached_property
+    def region_areas(self) -> Ints:
+        return np.bincount(self.regions[self.fits], minlength=1)
 
     def contains(self, points: Points) -> Mask:
         height, width = self.blocked.shape
-        x, y = points.real, points.imag
+        x, y = self.frame.to_pixels(points)
         return np.asarray((x >= 0) & (x < width) & (y >= 0) & (y < height))
 
-    def clearance(self, starts: Any, ends: Any) -> Floats:
-        """The exact distance from each segment on the map to the nearest obstacle, at most the radius."""
+    def covers(self, points: Points, *, keepout: bool = True) -> Mask:
+        """The points on the map that are in or on a blocked cell, or in a keepout."""
+        covered = self.contains(points)
+        places = points[covered]
+        inside = ~self.in_sight(places, places)
+        if keepout and self.keepout is not None:
+            inside |= self.frame.to_pixels(places).read(self.keepout)
+        covered[covered] = inside
+        return covered
+
+    def in_sight(self, starts: Any, ends: Points) -> Mask:
+        """Whether each short segment stays off the blocked cells, however closely."""
+        room = self.walls.room(np.broadcast_to(starts, ends.shape), ends)
+        return room + self.radius > min(50 * SLACK, self.radius / 2)
+
+    def is_just_inside(self, point: Point, way_out: Point) -> bool:
+        """Whether a point in an obstacle is plainly nearest to its rim on the side of `way_out`.
+
+        From the middle of a thin wall, nobody can tell which side the robot is really on.
+        """
+        depths = np.linspace(0, self.radius, 26)
+        places = point + np.outer([1, -1], depths) * np.exp(1j * np.angle(way_out - point))
+        free = self.contains(places) & ~self.frame.to_pixels(places).read(self.blocked)
+        ahead, behind = np.where(free, depths, np.inf).min(axis=1)
+        return bool(ahead <= _DEEPEST_INSIDE * self.radius and behind > 1.5 * ahead)
+
+    def room(self, starts: Any, ends: Any) -> Floats:
+        """Exactly how far the disc overlaps anything along each short segment, as a negative number, or 0."""
         starts, ends = np.broadcast_arrays(np.atleast_1d(starts), np.atleast_1d(ends))
-        result = np.full(len(starts), self.radius)
-        rows_each = np.abs((ends - starts).imag).max(initial=0) + 2 * self.radius + 2
-        batch = max(1, int(_ROWS_AT_ONCE / rows_each))
-        for first in range(0, len(starts), batch):
-            part = slice(first, first + batch)
-            segment, low, high = self._obstacles_near(starts[part], ends[part])
-            gaps = _box_gaps(starts[part][segment], ends[part][segment], low, high)
-            near = gaps < self.radius
-            np.minimum.at(result[part], segment[near], gaps[near])
-        return result
+        obstacles: list[Squares | Discs] = [*self._squares, self.standing]
+        return np.asarray(np.minimum.reduce([each.room(starts, ends) for each in obstacles]))
 
     def is_clear(self, starts: Any, ends: Any) -> Mask:
-        return self.clearance(starts, ends) >= self.radius - self.slack
+        """Whether the disc can sweep each segment. The image settles most; the rest are measured exactly."""
+        starts, ends = np.broadcast_arrays(np.atleast_1d(starts), np.atleast_1d(ends))
+        clear = np.ones(len(starts), bool)
+        image = self.image
+        for first in range(0, len(starts), _SEGMENTS_AT_ONCE):
+            owner = np.arange(first, min(first + _SEGMENTS_AT_ONCE, len(starts)))
+            middle, along = (starts[owner] + ends[owner]) / 2, ends[owner] - starts[owner]
+            for length in (1.9 * (image.most_room - image.error), image.pitch)[: 1 + (len(owner) > 64)]:
+                piece, middle, along = cut(middle - along / 2, along, length)
+                owner, room = owner[piece], self.levels_at(middle) * image.unit
+                clear[owner[room < -image.error - image.unit]] = False
+                doubtful = clear[owner] & (room < image.error + np.abs(along) / 2 + SLACK)
+                owner, middle, along = owner[doubtful], middle[doubtful], along[doubtful]
+            if len(owner):
+                clear[owner[self.room(middle - along / 2, middle + along / 2) < -SLACK]] = False
+        return clear
 
-    def can_leave(self, start: complex, ends: Points) -> Mask:
-        """Whether a disc that may overlap an obstacle can drive to each end without getting any deeper."""
-        return self.clearance(start, ends) >= float(self.clearance(start, start)[0]) - self.slack
+    def levels_at(self, points: Points) -> Levels:
+        levels: Levels = self.image.frame.to_pixels(points).read(self.image.levels)
+        return levels
 
-    def fitting_pixels_near(self, point: complex, reach: float) -> Points:
-        """The centres of the pixels within reach on which the disc fits, nearest first."""
-        rows, columns = self.window(point, reach)
-        y, x = np.nonzero(self.fits[rows, columns])
-        centres = (x + columns.start) + 1j * (y + rows.start) + PIXEL_CENTRE
-        distances = np.abs(centres - point)
+    def can_leave(self, start: Point, ends: Points) -> Mask:
+        """Whether a disc that may overlap something gets no deeper on the way to each end."""
+        starts, here = np.full(len(ends), start), np.array([start])
+        able = np.ones(len(ends), bool)
+        for squares in self._squares:
+            room = float(squares.room(here, here)[0])
+            inside = room <= SLACK - squares.distance
+            able &= _stays_out(squares, start, ends) if inside else squares.room(starts, ends) >= room - SLACK
+        centres, distances = self.standing
+        near = np.abs(centres - start) < distances + np.abs(ends - start).max(initial=0)
+        kept = np.minimum(distances[near], np.abs(centres[near] - start))
+        return able & (Discs(centres[near], kept).room(starts, ends) >= -SLACK)
+
+    def fitting_near(self, point: Point, reach: float) -> Points:
+        """The samples within reach on which the disc fits, nearest first."""
+        rows, columns = self.image.window(point, reach)
+        y, x = np.nonzero(self.image.levels[rows, columns] >= 0)
+        places = self.image.frame.centres(y + rows.start, x + columns.start)
+        distances = np.abs(places - point)
         order = np.argsort(distances, kind="stable")
-        return np.asarray(centres[order[distances[order] <= reach]])
+        return np.asarray(places[order[distances[order] <= reach]])
 
-    def window(self, point: complex, reach: float) -> tuple[slice, slice]:
-        """The rows and columns of the map that lie within reach of a point."""
-        rows, columns = (
-            slice(min(max(int(centre - reach), 0), size), min(max(int(centre + reach) + 1, 0), size))
-            for centre, size in zip((point.imag, point.real), self.blocked.shape)
+    def _set_cells(self, blocked: Mask, keepout: Mask | None) -> None:
+        self.blocked, self.keepout = blocked, keepout
+        self.walls = Squares(blocked, self.frame, self.radius)
+        self._squares = [self.walls]
+        if keepout is not None:
+            self._squares.append(Squares(keepout, self.frame, _KEEPOUT_DISTANCE))
+
+    def _copy(self) -> Space:
+        space = copy.copy(self)
+        for derived in ("fits", "regions", "region_areas"):
+            vars(space).pop(derived, None)
+        space.image = copy.copy(self.image)
+        space.image.levels = self.image.levels.copy()
+        return space
+
+
+def cut(starts: Points, along: Points, length: float) -> tuple[Ints, Points, Points]:
+    """Segments in equal pieces no longer than `length`: each piece's segment, its middle and its vector."""
+    counts = (np.abs(along) / length).astype(np.intp) + 1
+    segment, index = spread(counts)
+    pieces = (along / counts)[segment]
+    return segment, starts[segment] + (index + 0.5) * pieces, pieces
+
+
+def _stays_out(squares: Squares, start: Point, ends: Points) -> Mask:
+    """For a centre inside a square: whether, once out, it enters none on the way to each end."""
+    places = start + np.outer(ends - start, np.linspace(0, 1, 65))
+    inside = squares.frame.to_pixels(places).read(squares.cells)
+    return np.asarray(~(inside[:, 2:] & ~inside[:, 1:-1]).any(axis=1))
+
+
+def _windows_round(changed: Mask, reach: int) -> list[Window]:
+    """Windows that hold every cell within reach of a changed one. Changes far apart get their own."""
+    height, width = changed.shape
+    rows, columns = np.divmod(np.flatnonzero(changed), width)
+    tiles = np.zeros((height // _TILE + 1, width // _TILE + 1), bool)
+    tiles[rows // _TILE, columns // _TILE] = True
+    labels, count = ndimage.label(tiles, np.ones((3, 3)))
+    cluster = labels[rows // _TILE, columns // _TILE]
+    windows = []
+    for members in (cluster == label for label in range(1, count + 1)):
+        down, across = (
+            slice(max(int(lines.min()) - reach, 0), min(int(lines.max()) + 1 + reach, size))
+            for lines, size in ((rows[members], height), (columns[members], width))
         )
-        return rows, columns
-
-    def _obstacles_near(self, starts: Points, ends: Points) -> tuple[Ints, Points, Points]:
-        """Each run within a segment's widened bounding box: the segment, and the run's opposite corners."""
-        height, width = self.blocked.shape
-
-        def framed_span(one: Floats, other: Floats, size: int) -> tuple[Ints, Ints]:
-            low, high = np.minimum(one, other) - self.radius, np.maximum(one, other) + self.radius
-            return np.clip(low + 1, 0, size + 1).astype(np.intp), np.clip(high + 1, 0, size + 1).astype(
-                np.intp
-            )
-
-        top, bottom = framed_span(starts.imag, ends.imag, height)
-        left, right = framed_span(starts.real, ends.real, width)
-        segment, offset = spread(bottom - top + 1)
-        row = top[segment] + offset
-        first = np.searchsorted(self._run_after, row * self._stride + left[segment], side="right")
-        after = np.searchsorted(self._run_first, row * self._stride + right[segment], side="right")
-        strip, offset = spread(after - first)
-        run, row = first[strip] + offset, row[strip]
-        low = (self._run_first[run] - row * self._stride - 1) + 1j * (row - 1)
-        high = (self._run_after[run] - row * self._stride - 1) + 1j * row
-        return segment[strip], low, high
-
-
-def _box_gaps(starts: Points, ends: Points, low: Points, high: Points) -> Floats:
-    """Between segments and boxes: none if they cross, or else from an end of one to the other."""
-    corners = np.stack([low, high, low.real + 1j * high.imag, high.real + 1j * low.imag])
-    tips = np.stack([starts, ends])
-    outside_x = np.maximum(np.maximum(low.real - tips.real, tips.real - high.real), 0)
-    outside_y = np.maximum(np.maximum(low.imag - tips.imag, tips.imag - high.imag), 0)
-    gaps = np.minimum(
-        point_gaps(corners, starts, ends).min(axis=0), np.hypot(outside_x, outside_y).min(axis=0)
-    )
-    sides = ((corners - starts) * np.conj(ends - starts)).imag
-    crossing = (sides.min(axis=0) <= 0) & (sides.max(axis=0) >= 0)
-    crossing &= (tips.real.min(axis=0) <= high.real) & (tips.real.max(axis=0) >= low.real)
-    crossing &= (tips.imag.min(axis=0) <= high.imag) & (tips.imag.max(axis=0) >= low.imag)
-    return np.where(crossing, 0.0, gaps)
-
-
-def _disc_fits(blocked: Mask, radius: float) -> Mask:
-    """The pixels whose centre is at least `radius` from every blocked square.
-
-    Obstacles grow by one row of the disc at a time, narrowest row first. That is several times quicker
-    than a distance transform, needs an eighth of its memory, and measures to squares and not to centres.
-    """
-    reach = max(math.ceil(radius + 0.5) - 1, 0)
-    widened = np.pad(blocked, reach, constant_values=True)
-    height, width = blocked.shape
-    touched = np.zeros_like(blocked)
-    grown = 0
-    for rows_away in range(reach, -1, -1):
-        half_chord = math.sqrt(max(radius**2 - max(rows_away - 0.5, 0) ** 2, 0))
-        while grown < math.ceil(half_chord + 0.5) - 1:
-            before = widened.copy()
-            widened[:, 1:] |= before[:, :-1]
-            widened[:, :-1] |= before[:, 1:]
-            grown += 1
-        for top in {reach - rows_away, reach + rows_away}:
-            touched |= widened[top : top + height, reach : reach + width]
-    return ~touched
+        windows.append((down, across))
+    return windows

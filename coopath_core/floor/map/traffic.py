@@ -34,6 +34,7 @@ class TrafficRules:
         self._caps = np.where(lanes.abs_speed_limit > 0, lanes.abs_speed_limit, np.inf)
         zones = None if site.speed_mask is None else SlowZones(site.speed_mask)
         self._zones = zones if zones is not None and zones.any else None
+        self.lane_ids = lanes.ids
         self.has_one_way_lanes = bool(lanes.one_way.any())
         self.has_speed_limits = self._zones is not None or bool(lanes.limited.any())
 

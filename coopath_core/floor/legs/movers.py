@@ -1,0 +1,91 @@
+"""The robots that will move, and whether each has a way past those that stand still and along the lanes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coopath_core.floor.legs.doorsteps import doorsteps
+from coopath_core.floor.legs.trips import Trips
+from coopath_core.floor.map.barriers import Barriers
+from coopath_core.floor.prepared import FleetFloors, Floor
+from coopath_core.floor.roadmap.costs import Style
+from coopath_core.geometry.arrays import Ints
+from coopath_core.geometry.points import Point, Points
+from coopath_core.problem.errors import ErrorCode, Fault
+
+
+class Movers(NamedTuple):
+    """The robots that are not held, numbered from 0; `robots` are their numbers in the request.
+
+    Their floors have the standing robots on them, and lead from each one's exit to its entry.
+    """
+
+    robots: Ints
+    floors: FleetFloors
+    exits: Points
+    entries: Points
+
+
+def find_movers(trips: Trips, floors: FleetFloors) -> tuple[Movers | None, list[Fault]]:
+    """Neither movers nor faults, if a parked robot turned out to be shut in and is now held."""
+    robots = np.flatnonzero(~trips.held)
+    narrowed = floors.around(trips.standing, robots)
+    exits, entries = trips.starts[robots], trips.goals[robots]
+    parked, faults, sound = trips.parked, [], True
+    for floor, movers in narrowed.classes():
+        ends = zip(doorsteps(floor, exits[movers]), doorsteps(floor, entries[movers], arriving=True))
+        barriers = Barriers(floor.space)
+        for mover, (leaving, arriving) in zip(movers.tolist(), ends):
+            robot = int(robots[mover])
+            shared = [part for part in leaving if part in arriving]
+            if shared:
+                exits[mover], entries[mover] = leaving[shared[0]], arriving[shared[0]]
+                if _keeps_to_lanes(floor, exits.item(mover), entries.item(mover)):
+                    continue
+            sound = False
+            if parked[robot]:
+                trips.hold(robot)
+            elif shared:
+                problem = (
+                    "every way that was found from the {start} to the {goal} runs against a one-way lane"
+                )
+                faults.append(
+                    trips.fault(
+                        robot,
+                        ErrorCode.BLOCKED_BY_SITE_RULE,
+                        problem + _lane(floor, exits.item(mover), entries.item(mover)),
+                    )
+                )
+            elif (
+                leaving
+                and arriving
+                and not all(
+                    barriers.clearly_cut_off(each, np.array([*arriving.values()]))
+                    for each in leaving.values()
+                )
+            ):
+                problem = (
+                    "no way was found from the {start} to the {goal}: robots that stand still leave less "
+                    "than a cell to spare; lower margin a little, or let them step aside"
+                )
+                faults.append(trips.fault(robot, ErrorCode.ROBOTS_BLOCK_EACH_OTHER, problem))
+            else:
+                problem = "robots that stand still block every way from the {start} to the {goal}"
+                faults.append(trips.fault(robot, ErrorCode.ROBOTS_BLOCK_EACH_OTHER, problem))
+    return Movers(robots, narrowed, exits, entries) if sound else None, faults
+
+
+def _keeps_to_lanes(floor: Floor, start: Point, goal: Point) -> bool:
+    return not floor.traffic.has_one_way_lanes or floor.router(Style()).leads(start, goal)
+
+
+def _lane(floor: Floor, start: Point, goal: Point) -> str:
+    """Words for the first lane that the shortest way would run against."""
+    route = floor.shortest_router.route(start, goal)
+    corners = np.array([start, goal]) if route is None else route.corners
+    edges = floor.traffic.opposed_lanes(corners[:-1], corners[1:])
+    return "".join(
+        f" (edge {floor.traffic.lane_ids[edge]} of the route graph)" for edge in edges[edges >= 0][:1]
+    )

@@ -1,0 +1,215 @@
+"""One robot's choice of a drive among the others: its best route, or a detour round those in its way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from coopath_core.floor.map.obstacles import NO_DISCS, Discs
+from coopath_core.floor.map.room import SLACK
+from coopath_core.floor.roadmap.routes import Route, Router
+from coopath_core.geometry.arrays import Mask
+from coopath_core.geometry.points import Point, Points
+from coopath_core.trajectory.kinematics import Kinematics
+from coopath_core.trajectory.smoothing.timetable import Encounters, Timetable
+
+# Work, in the solvers' units of about a microsecond: a fixed part, and one for each step of the trip.
+_ROUTING_WORK = 1500, 12
+_TIMING_WORK = 300, 3
+
+_SAME_PLACE = 1e-5  # metres; files round a little
+_MOST_DETOURS = 3
+_COURSES_KEPT = 4
+# A delay of fewer gaps than this is not worth the search for a detour.
+_SMALL_DELAY = 1.0
+_BERTH = 0.05  # metres beyond the gap, since routes keep out of discs only roughly
+
+
+class Course(NamedTuple):
+    """A route as the place at each step of an unhindered drive. `least_loss` is that drive's loss."""
+
+    places: Points
+    may_wait: Mask
+    cost: float
+    least_loss: float
+
+
+class Drive(NamedTuple):
+    """Its loss is the route's cost, and the metres that top speed would cover until the arrival."""
+
+    track: Points
+    loss: float
+
+
+class Trip(NamedTuple):
+    """Routes run from `exit` to `entry`, the doorsteps of the start and the goal."""
+
+    start: Point
+    exit: Point
+    entry: Point
+    goal: Point
+    heading: float
+    speed: float
+
+
+class Driver:
+    """`spend` is told of all work before it is done, and raises when there is no time for it."""
+
+    def __init__(
+        self, robot: int, trip: Trip, router: Router, kinematics: Kinematics, spend: Callable[[float], None]
+    ) -> None:
+        self.robot, self.trip, self.router = robot, trip, router
+        self._kinematics, self._spend = kinematics, spend
+        self.stride = trip.speed * kinematics.step_duration
+        self._steps = abs(trip.goal - trip.start) / self.stride
+        self.alone: Course | None = None  # the best, once it has been looked for
+        self.courses: list[Course] = []
+        self._resumed = False
+
+    def course(self, route: Route) -> Course:
+        corners = np.concatenate([[self.trip.start], route.corners.round(9), [self.trip.goal]])
+        apart = np.abs(np.diff(corners)) > SLACK
+        corners = corners[np.append(True, apart)]
+        corners[-1] = self.trip.goal if len(corners) > 1 else self.trip.start
+        places, may_wait = self._kinematics.along(corners, self.trip.speed, self.trip.heading)
+        return Course(places, may_wait, route.cost, route.cost + (len(places) - 1) * self.stride)
+
+    @property
+    def steps_to_set_off(self) -> int:
+        """The most that turning and speeding up can delay the start."""
+        return self._kinematics.steps_to_set_off(self.trip.speed)
+
+    def find_best_course(self, track: Points | None = None) -> None:
+        """For the robot alone. Tightening its `track` is quicker, but passes each obstacle as that does."""
+        trip = self.trip
+        route: Route | None = Route(np.array([trip.start]), 0.0)
+        if trip.start != trip.goal:
+            self._charge(_ROUTING_WORK)
+            if track is not None:
+                route = self.router.tighten(
+                    np.concatenate([[trip.exit], corners_of(track)[1:-1], [trip.entry]])
+                )
+            if track is None or route is None or route.cost == math.inf:
+                route = self.router.route(trip.exit, trip.entry)
+        if route is not None and route.cost < math.inf:
+            self.alone = self.course(route)
+
+    def resume(self, track: Points) -> bool:
+        """Take up what is left of an earlier track. If it can be driven just as it is, it is `alone`."""
+        trip = self.trip
+        if abs(track[-1] - trip.goal) > _SAME_PLACE or trip.start == trip.goal:
+            return False
+        self._charge(_TIMING_WORK)
+        nearest = int(np.abs(track - trip.start).argmin())
+        corners = corners_of(track[nearest:])[1:-1]
+        whole = nearest == 0 and abs(track[0] - trip.start) <= _SAME_PLACE
+        ahead = (corners != trip.exit) & (corners != trip.entry)
+        way = np.concatenate([[trip.exit], corners[ahead], [trip.entry]])
+        if (cost := self.router.cost(way)) == math.inf or not self.router.is_clear(way):
+            return False
+        self.courses = [self.course(Route(way, cost))]
+        places = np.where(track == track[0], trip.start, np.where(track == track[-1], trip.goal, track))
+        places = places[: np.flatnonzero(places != trip.goal)[-1] + 2]
+        if not (whole and self._kinematics.allows(places, trip.speed, trip.heading)):
+            return False
+        at_rest = np.zeros(len(places), bool)
+        at_rest[[0, -1]] = True
+        self.alone = Course(places, at_rest, cost, cost + (len(places) - 1) * self.stride)
+        self._resumed = True
+        return True
+
+    def release(self) -> None:
+        """Give up the earlier track's claim to stay as it is."""
+        self.alone, self._resumed = None, False
+
+    def best_drive(
+        self, timetable: Timetable, to_beat: float = math.inf, *, detours: int = _MOST_DETOURS
+    ) -> Drive | None:
+        """The drive of least loss that was found, if that is below `to_beat`."""
+        best: Drive | None = None
+
+        def attempt(course: Course) -> Encounters:
+            nonlocal best, to_beat
+            self._charge(_TIMING_WORK)
+            encounters = timetable.encounters(self.robot, course.places)
+            track = timetable.earliest(course.places, course.may_wait, encounters)
+            if track is not None and (loss := course.cost + (len(track) - 1) * self.stride) < to_beat:
+                best, to_beat = Drive(track, loss), loss
+            return encounters
+
+        course = self.alone
+        encounters = None if course is None else attempt(course)
+        if self._resumed and best is not None:
+            return best
+        for known in self.courses:
+            if known.least_loss < to_beat:
+                attempt(known)
+        if course is None or encounters is None:
+            return best
+
+        alone, avoid = course, NO_DISCS
+        for _ in range(detours):
+            spare = to_beat - alone.least_loss
+            if spare < _SMALL_DELAY * 2 * timetable.radii[self.robot]:
+                break
+            more = self._in_the_way(timetable, course, encounters)
+            if not len(more.centres):
+                break
+            avoid = Discs(np.append(avoid.centres, more.centres), np.append(avoid.distances, more.distances))
+            self._charge(_ROUTING_WORK)
+            route = self.router.route(
+                self.trip.exit, self.trip.entry, avoid, 1.1 * alone.cost + 1 + spare / 2
+            )
+            if route is None or route.cost == math.inf:
+                break
+            course = self.course(Route(route.corners, self.router.cost(route.corners)))
+            if course.least_loss >= to_beat:
+                break
+            self.courses = [course, *self.courses][:_COURSES_KEPT]
+            encounters = attempt(course)
+        return best
+
+    def hinderers(self, timetable: Timetable) -> list[int]:
+        """The robots that its best course would meet, first ones first."""
+        if self.alone is None:
+            return []
+        self._charge(_TIMING_WORK)
+        encounters = timetable.encounters(self.robot, self.alone.places)
+        met = encounters.if_unhindered(len(self.alone.places) - 1, 1)
+        return list(
+            dict.fromkeys(encounters.robot[met][np.argsort(encounters.place[met], kind="stable")].tolist())
+        )
+
+    def _in_the_way(self, timetable: Timetable, course: Course, encounters: Encounters) -> Discs:
+        """Where the first robot that the course meets then is, and all that have arrived on it."""
+        last, trip = len(course.places) - 1, self.trip
+        met = encounters.if_unhindered(last)
+        passing = met & ~encounters.for_good & (encounters.place < last)
+        chosen = met & encounters.for_good
+        if passing.any():
+            first = encounters.robot[passing][encounters.place[passing].argmin()]
+            chosen |= (encounters.robot == first) & encounters.if_unhindered(-1, 2)
+        centres, index = np.unique(encounters.middle[chosen], return_index=True)
+        gaps = (
+            timetable.radii[self.robot] + timetable.radii[encounters.robot[chosen][index]] + timetable.margin
+        )
+        to_ends = np.minimum(np.abs(centres - trip.exit), np.abs(centres - trip.entry))
+        usable = to_ends > 0.8 * gaps
+        return Discs(centres[usable], np.minimum(gaps + _BERTH, to_ends - 1e-3)[usable])
+
+    def _charge(self, work: tuple[int, int]) -> None:
+        self._spend(work[0] + work[1] * self._steps)
+
+
+def corners_of(track: Points) -> Points:
+    """A track's ends and the places where it bends."""
+    places: Points = track[np.append(True, np.diff(track) != 0)]
+    if len(places) < 3:
+        return places
+    travel = np.diff(places)
+    return np.asarray(
+        places[np.concatenate([[True], np.abs(np.angle(travel[1:] / travel[:-1])) > 1e-5, [True]])]
+    )

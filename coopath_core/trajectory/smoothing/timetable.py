@@ -1,0 +1,151 @@
+"""Where every robot is at every step, and the earliest way to drive a given line of places among them.
+
+In a step, the segment that a robot sweeps keeps the gap from every segment that another sweeps. That is what
+makes the dependencies safe under any delay.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coopath_core.floor.map.room import SLACK
+from coopath_core.geometry.arrays import Floats, Ints, Mask
+from coopath_core.geometry.neighbours import pairs_within
+from coopath_core.geometry.points import Points
+from coopath_core.geometry.segments import point_gaps, segment_gaps
+
+# Squares of the floor are hashed to this many numbers. One more stands for no square at all.
+_SQUARES = 1 << 16
+_ROW = 257
+_AROUND = np.array([row * _ROW + column for row in (-1, 0, 1) for column in (-1, 0, 1)])
+
+
+class Encounters(NamedTuple):
+    """The move from each `place` of a line to the next comes too near the move of `robot` in `step`.
+
+    That move has this `middle`, and lasts `for_good` if the robot has arrived. With `standing`, a wait on the
+    place comes too near as well.
+    """
+
+    place: Ints
+    robot: Ints
+    step: Ints
+    middle: Points
+    for_good: Mask
+    standing: Mask
+
+    def if_unhindered(self, last_place: int, within: int = 0) -> Mask:
+        """Those that a robot has which never waits, or would have if it were `within` steps early or late."""
+        late = self.place - self.step
+        return np.asarray(
+            (np.abs(late) <= within)
+            | (self.for_good & (late > 0))
+            | ((self.place == last_place) & (late < 0))
+        )
+
+
+class Timetable:
+    """A track ends when its robot arrives for good. No step is longer than `stride`."""
+
+    def __init__(self, tracks: Points, goals: Points, radii: Floats, margin: float, stride: float) -> None:
+        self.radii, self.margin, self.stride, self._goals = radii, margin, stride, goals
+        self._side = 2 * float(radii.max()) + margin + 2 * stride
+        moved = np.diff(tracks, axis=1, prepend=tracks[:, :1]) != 0
+        self.arrivals: Ints = (moved * np.arange(tracks.shape[1])).max(axis=1)
+        self._places = np.pad(tracks, ((0, 0), (0, 1)), mode="edge")
+        self._squares = np.full(self._places.shape, _SQUARES, np.int32)
+        driving = np.arange(self._places.shape[1]) <= self.arrivals[:, None]
+        self._squares[driving] = self._square(self._places[driving])
+        self._stays = np.ones(len(tracks), bool)
+
+    @property
+    def tracks(self) -> Points:
+        """All of one length."""
+        return self._places[:, : self.arrivals.max() + 1]
+
+    def track(self, robot: int) -> Points:
+        return self._places[robot, : self.arrivals[robot] + 1].copy()
+
+    def enter(self, robot: int, track: Points, *, stays: bool = True) -> None:
+        """Unless the robot `stays`, the track is only its claim to the first few steps."""
+        if (missing := len(track) + 1 - self._places.shape[1]) > 0:
+            more = (0, 0), (0, missing + 16)
+            self._places = np.pad(self._places, more, mode="edge")
+            self._squares = np.pad(self._squares, more, constant_values=_SQUARES)
+        self._places[robot, : len(track)], self._places[robot, len(track) :] = track, track[-1]
+        self._squares[robot, : len(track)], self._squares[robot, len(track) :] = self._square(track), _SQUARES
+        self.arrivals[robot], self._stays[robot] = len(track) - 1, stays
+
+    def encounters(self, robot: int, places: Points) -> Encounters:
+        """At whatever time the robot would pass. From its last place it makes a move of no length."""
+        wanted = np.zeros(_SQUARES + 1, bool)
+        wanted[(self._square(places)[:, None] + _AROUND) % _SQUARES] = True
+        near = wanted.take(self._squares)
+        near[robot] = False
+        other, step = np.divmod(np.flatnonzero(near), near.shape[1])
+        before, after = self._places[other, step], self._places[other, step + 1]
+        middles, onward = (before + after) / 2, np.append(places[1:], places[-1])
+        place, move = pairs_within((places + onward) / 2, middles, self._side - self.stride)
+        here, other, step, before, after = places[place], other[move], step[move], before[move], after[move]
+
+        # Two that start too near each other may move apart. Places that near can only be reached by starting
+        # there, or by a move that is an encounter itself.
+        touching = self.radii[robot] + self.radii[other]
+        gaps = np.minimum(touching + self.margin, np.abs(here - before)) - SLACK
+        # Two whose goals are too near each other may close in, one at a time.
+        at_the_end = np.maximum(np.abs(self._goals[other] - self._goals[robot]), touching) - SLACK
+        at_rest = np.where(
+            np.abs(here - self._goals[robot]) < 2 * touching, np.minimum(at_the_end, gaps), gaps
+        )
+        needed = np.where((before == after) | (here == onward[place]), at_rest, gaps)
+        hit = np.flatnonzero(segment_gaps(here, onward[place], before, after) < needed)
+        standing = point_gaps(here[hit], before[hit], after[hit]) < at_rest[hit]
+        other, step = other[hit], step[hit]
+        for_good = self._stays[other] & (step == self.arrivals[other])
+        return Encounters(place[hit], other, step, middles[move[hit]], for_good, standing)
+
+    def earliest(self, places: Points, may_wait: Mask, encounters: Encounters) -> Points | None:
+        """The track along the places that arrives first, or None. It waits as late as it can.
+
+        The steps at which the robot can be on one place are the bits of an integer.
+        """
+        last = len(places) - 1
+        if not encounters.if_unhindered(last).any():
+            return places
+        horizon = int(encounters.step.max()) + last + 3
+        moving = _steps_by_place(encounters, np.ones_like(encounters.standing), horizon)
+        waiting = _steps_by_place(encounters, encounters.standing, horizon)
+        always, steps, reachable = (1 << horizon) - 1, 1, []
+        for place, can_wait in enumerate(may_wait.tolist()):
+            free = always & ~waiting.get(place, 0) if can_wait else 0
+            # The carry runs from each step at which it can be here through the free steps that follow.
+            steps |= (free + (steps & free)) ^ free
+            reachable.append(steps & free)
+            if place < last and not (steps := (steps & always & ~moving.get(place, 0)) << 1):
+                return None
+        settled = waiting.get(last, 0).bit_length()
+        if settled == horizon or not (steps := steps >> settled):
+            return None
+        place, order = last, [last]
+        for step in range(settled + (steps & -steps).bit_length() - 2, -1, -1):
+            place -= not reachable[place] >> step & 1
+            order.append(place)
+        return np.asarray(places[order[::-1]])
+
+    def _square(self, places: Points) -> Ints:
+        rows, columns = np.floor(places.imag / self._side), np.floor(places.real / self._side)
+        return np.asarray((rows * _ROW + columns).astype(np.intp) % _SQUARES)
+
+
+def _steps_by_place(encounters: Encounters, chosen: Mask, horizon: int) -> dict[int, int]:
+    """For each place with a chosen encounter, the steps of them as bits."""
+    places, row = np.unique(encounters.place[chosen], return_inverse=True)
+    step, for_good = encounters.step[chosen], encounters.for_good[chosen]
+    taken = np.zeros((len(places), horizon), bool)
+    taken[row, step] = True
+    for each, first in zip(row[for_good].tolist(), step[for_good].tolist()):
+        taken[each, first:] = True
+    packed = np.packbits(taken, axis=1, bitorder="little")
+    return {place: int.from_bytes(bits.tobytes(), "little") for place, bits in zip(places.tolist(), packed)}
