@@ -172,9 +172,9 @@ def _rotations(moves: Moves, follower: Ints, leader: Ints) -> tuple[Rotation, ..
     """All other waits point to earlier steps, so a cycle can only lie within one step."""
     if not len(follower):
         return ()
-    count = len(moves.robot)
-    waits = coo_matrix((np.ones(len(follower), bool), (follower, leader)), shape=(count, count))
+    members, ends = np.unique(np.append(follower, leader), return_inverse=True)
+    waits = coo_matrix((np.ones(len(follower), bool), tuple(ends.reshape(2, -1))), shape=(len(members),) * 2)
     _, component = connected_components(waits, connection="strong")
-    cycles = [np.flatnonzero(component == label) for label in np.flatnonzero(np.bincount(component) > 1)]
+    cycles = [members[component == label] for label in np.flatnonzero(np.bincount(component) > 1)]
     found = [Rotation(int(moves.step[cycle[0]]), tuple(moves.robot[cycle].tolist())) for cycle in cycles]
     return tuple(sorted(found, key=lambda rotation: (rotation.step, rotation.robots)))

@@ -53,7 +53,8 @@ class Precedence:
     def waits_directly(self, robot: Ints, step: Ints, other: Ints, other_step: Ints) -> Mask:
         """By one entry, at this step or an earlier one."""
         pairs = (robot * self._robots + other) * self._poses
-        entry = np.searchsorted(self._from_step, pairs + step, "right") - 1
+        order, entry = np.argsort(pairs + step), np.empty(len(pairs), np.intp)  # in order is much quicker
+        entry[order] = np.searchsorted(self._from_step, (pairs + step)[order], "right") - 1
         return np.asarray(self._most_asked[entry] >= pairs + other_step)
 
     def waits(self, robot: Ints, step: Ints, other: Ints, other_step: Ints) -> Mask:

@@ -61,6 +61,7 @@ def test_standing_robots_count():
         pytest.param([(3.8, 1), (3.85, 1)], False, id="deeper into the wall"),
         pytest.param([(3.8, 1), (3, 1), (3.8, 1)], False, id="back into the wall"),
         pytest.param([(4, 1)], False, id="stands in the wall"),
+        pytest.param([(3.8999995, 1), (5, 1)], False, id="from its very face through the wall"),
         pytest.param([(1, 1), (1, -1e9)], False, id="off the map"),
         pytest.param([(1, 1), (math.nan, 1)], False, id="not a number"),
     ],

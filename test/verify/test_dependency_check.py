@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.sparse.csgraph import shortest_path
 
 from coopath_core.execution import Dependencies, Rotation, derive_dependencies
 from coopath_core.geometry.segments import segment_gaps
@@ -13,7 +14,7 @@ from coopath_core.trajectory import tracks
 from coopath_core.verify import dependencies as checking
 from coopath_core.verify import precedence
 from coopath_core.verify.dependencies import find_unsafe_order
-from coopath_core.verify.geometry import closest_approach
+from coopath_core.verify.geometry import Moves, closest_approach
 
 CROSSING = [[(0, 1), (1, 1), (2, 1), (2, 1), (2, 1)], [(1, 0), (1, 0), (1, 0), (1, 1), (1, 2)]]
 RING = [[(0, 0), (1, 0)], [(1, 0), (1, 1)], [(1, 1), (0, 1)], [(0, 1), (0, 0)]]
@@ -191,3 +192,36 @@ def test_larger_fleets_in_small_batches(seed, jitter, request):
     assert flaw(paths, earlier, (), gaps) and (
         not jitter or flaw(paths, rows(too_few), too_few.rotations, gaps)
     )
+
+
+def deriving_pairs(moves, reaches):
+    reach = reaches[moves.robot]
+    return tracks.Tracks(tracks.Moves(moves.robot, moves.step, moves.start, moves.end, reach)).conflicts()
+
+
+def checking_pairs(moves, reaches):
+    return checking._Tracks(moves, reaches).conflicts()
+
+
+@pytest.mark.parametrize("find_pairs", [deriving_pairs, checking_pairs])
+def test_the_pairs_that_are_looked_at_put_all_near_moves_in_order(find_pairs):
+    """On walks that ignore each other, so that no pair is implied merely because a plan is safe."""
+    rng, tried = np.random.default_rng(0), 0
+    while tried < 150:
+        nodes = rng.integers((3, 2), size=(4, 3, 2)) @ (1, 1j)
+        moves = Moves.of(np.take_along_axis(nodes, np.sort(rng.integers(3, size=(4, 6))), axis=1))
+        uses = {(step, frozenset(ends)) for step, *ends in zip(moves.step, moves.start, moves.end)}
+        if len(uses) < len(moves) or not uses:
+            continue
+        tried += 1
+        reaches = rng.choice([0.1, 0.1, 0.7], 4)
+        reach, start, end = reaches[moves.robot], moves.start, moves.end
+        near = segment_gaps(start[:, None], end[:, None], start, end) < reach[:, None] + reach
+        found = np.zeros_like(near)
+        for later, earlier in find_pairs(moves, reaches):
+            found[later, earlier] = True
+        own, lag = moves.robot[:, None] == moves.robot, moves.step[:, None] - moves.step
+        assert not (found & ~near).any()
+        assert (found[lag == 0] == (near & ~own)[lag == 0]).all()
+        ordered = np.isfinite(shortest_path((found | own) & (lag > 0)))
+        assert ordered[near & (lag > 0)].all()
