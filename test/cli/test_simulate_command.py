@@ -74,6 +74,9 @@ def test_the_animation_shows_the_robots_move(hall, capsys, tmp_path):
         (["--delay", "1"], "delay must be"),
         (["--robots", "0"], "robots must be"),
         (["--robots", "500"], "room for about"),
+        (["--pose-noise", "0.1"], "--pose-noise needs --controller"),
+        (["--controller", "pure_pursuit", "--padding", "0.3"], "padding must be less"),
+        (["--radii", "0.2", "-1"], "robot 'r2': radius"),
         (["--plot", "run.mp4"], "must end in"),
     ],
 )

@@ -12,7 +12,7 @@ from coopath_core.execution.dispatch.detours import TRAVELS, detour_places
 from coopath_core.execution.dispatch.robots.robot import Robot
 from coopath_core.execution.dispatch.robots.route import Waypoint
 from coopath_core.execution.dispatch.settings import DispatchSettings
-from coopath_core.execution.dispatch.space.pursuit import NARROWEST_AIM, predict_track
+from coopath_core.execution.dispatch.space.pursuit import predict_track, predict_tracks_from_rest
 from coopath_core.execution.dispatch.status import Feedback
 from coopath_core.geometry.segments import EPSILON, sample_path
 
@@ -154,12 +154,10 @@ class Releaser:
         return obstruction
 
     def _tracks(self, robot: Robot, path: Sequence[complex], now: float) -> list[list[complex]]:
-        """The likeliest first. How a robot sets off from rest is less certain than how it drives on."""
         seen, lookahead = robot.seen, self.settings.lookahead
-        if not (seen.is_still or robot.stretch.is_near_end):
-            return [predict_track(seen.position, seen.heading, path, lookahead)]
-        tracks = [predict_track(seen.position, heading, path, lookahead) for heading in seen.headings(now)]
-        return [*tracks, predict_track(seen.position, seen.heading, path, lookahead, NARROWEST_AIM)]
+        if seen.is_still or robot.stretch.is_near_end:
+            return predict_tracks_from_rest(seen.position, seen.headings(now), path, lookahead)
+        return [predict_track(seen.position, seen.heading, path, lookahead)]
 
     def _on_tracks(
         self,

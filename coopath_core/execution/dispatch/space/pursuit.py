@@ -7,9 +7,11 @@ import math
 from collections.abc import Sequence
 
 # Such controllers turn on the spot until their aim is no further than this to one side, in radians.
-WIDEST_AIM = math.pi / 4
+_WIDEST_AIM = math.pi / 4
 # They may have turned on to this by the time that they have stopped turning and picked up speed.
-NARROWEST_AIM = 0.45
+_NARROWEST_AIM = 0.45
+# A robot that has to turn further than this before it sets off may turn either way round.
+_ABOUT_TURN = 1.9
 _STEPS_A_LOOKAHEAD = 6
 _SHORTEST_STEP = 0.03
 
@@ -19,7 +21,7 @@ def predict_track(
     heading: float | None,
     path: Sequence[complex],
     lookahead: float,
-    widest_aim: float = WIDEST_AIM,
+    widest_aim: float = _WIDEST_AIM,
 ) -> list[complex]:
     """Places that pure pursuit passes after `position`, up to the path's end. `path` begins beside the robot.
 
@@ -48,6 +50,19 @@ def predict_track(
         track.append(position)
     track.append(path[-1])
     return track
+
+
+def predict_tracks_from_rest(
+    position: complex, headings: Sequence[float | None], path: Sequence[complex], lookahead: float
+) -> list[list[complex]]:
+    """How a robot sets off is less certain than how it drives on. The likeliest track comes first."""
+    tracks = [predict_track(position, heading, path, lookahead) for heading in headings]
+    if headings[0] is None or not tracks[0]:
+        return tracks
+    turn = math.remainder(cmath.phase(tracks[0][0] - position) - headings[0], math.tau)
+    if abs(turn) > _ABOUT_TURN:
+        tracks.append(predict_track(position, headings[0] - turn / 2, path, lookahead))
+    return [*tracks, predict_track(position, headings[0], path, lookahead, _NARROWEST_AIM)]
 
 
 def _carrot(position: complex, start: complex, end: complex, lookahead: float) -> complex:
