@@ -25,6 +25,14 @@ def plain_frame(frame_id: str) -> str:
     return frame_id.strip().lstrip("/")
 
 
+def nanoseconds(stamp: Time) -> int:
+    return int(stamp.sec * _NANOSECONDS + stamp.nanosec)
+
+
+def stamp_at(nanoseconds: int) -> Time:
+    return Time(sec=nanoseconds // _NANOSECONDS, nanosec=nanoseconds % _NANOSECONDS)
+
+
 def pose_from_message(message: PoseMessage) -> Pose:
     """An all-zero quaternion gives no yaw; any other may have any length."""
     turn = message.orientation

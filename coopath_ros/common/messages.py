@@ -22,6 +22,8 @@ def task_to_message(task: RobotTask) -> msg.RobotTask:
         start=pose_to_message(task.start),
         goal=pose_to_message(task.goal or task.start),
         no_goal=task.goal is None,
+        radius=float(task.radius),
+        max_speed=float(task.max_speed),
     )
 
 
@@ -29,16 +31,20 @@ def tasks_from_messages(tasks: Sequence[msg.RobotTask]) -> tuple[RobotTask, ...]
     check_fleet_size(len(tasks))
     return tuple(
         RobotTask(
-            task.name, pose_from_message(task.start), None if task.no_goal else pose_from_message(task.goal)
+            task.name,
+            pose_from_message(task.start),
+            None if task.no_goal else pose_from_message(task.goal),
+            task.radius,
+            task.max_speed,
         )
         for task in tasks
     )
 
 
-def path_to_message(name: str, poses: ArrayLike) -> msg.RobotPath:
+def path_to_message(name: str, poses: ArrayLike, **measures: float) -> msg.RobotPath:
     """`poses` has rows of (x, y) or (x, y, yaw)."""
     columns = (array("d", column.tobytes()) for column in np.asarray(poses, dtype=float).T)
-    return msg.RobotPath(name=name, **dict(zip(("x", "y", "yaw"), columns)))
+    return msg.RobotPath(name=name, **dict(zip(("x", "y", "yaw"), columns)), **measures)
 
 
 def poses_from_message(plan: msg.FleetPlan) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import signal
 import sys
 import threading
@@ -13,6 +14,7 @@ from typing import Any, Generic, TypeVar
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -62,6 +64,40 @@ class Reply(Generic[Value]):
         return value
 
 
+async def pause(node: Node, seconds: float) -> None:
+    """Lets other callbacks run meanwhile."""
+    over: Reply[None] = Reply(node)
+
+    def end() -> None:
+        timer.cancel()
+        over.give(None)
+
+    timer = steady_timer(node, seconds, end)
+    await over.get()
+    node.destroy_timer(timer)
+
+
+class ClosingNode(Node):
+    """A node with something to do before it ends.
+
+    That does not belong in `destroy_node`, which rclpy also calls on a node whose constructor has failed.
+    """
+
+    def close(self) -> None:
+        """Called once after the last spin, while the node can still publish."""
+
+
+class _RosLog(logging.Handler):
+    """Passes the core's warnings on. A node's own logger also reaches /rosout."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.logger = get_logger("coopath")
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.logger.warning(record.getMessage())
+
+
 def run_node(make_node: Callable[[], Node], args: list[str] | None = None) -> int:
     """Spin until Ctrl-C or SIGTERM. The exit code is 0, or 2 if the node refuses its parameters."""
     # rclpy's own handlers shut the context down under a running callback, and `ros2 launch` sends a
@@ -70,18 +106,24 @@ def run_node(make_node: Callable[[], Node], args: list[str] | None = None) -> in
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    log = _RosLog()
+    logging.getLogger("coopath_core").addHandler(log)
     try:
         node = make_node()
+        log.logger = node.get_logger()
         executor = SingleThreadedExecutor()
         try:
             _spin(node, executor, stop)
         finally:
+            if isinstance(node, ClosingNode) and rclpy.ok():
+                node.close()
             executor.shutdown(timeout_sec=0)  # callbacks that await an answer never end by themselves
             node.destroy_node()
     except InvalidInput as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     finally:
+        logging.getLogger("coopath_core").removeHandler(log)
         rclpy.try_shutdown()
     return 0
 

@@ -7,17 +7,30 @@ profile and gains a subscription for each other kind of publisher that shows up.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
 
-from coopath_ros.common.qos import NO_SUBSCRIPTION_EVENTS, RELIABLE
+from coopath_ros.common.qos import BEST_EFFORT, NO_SUBSCRIPTION_EVENTS, RELIABLE
 from coopath_ros.common.running import steady_timer
 
 _DISCOVERY_PERIOD = 0.25
+_HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # not on Humble
+
+# The topics under a robot's name that can say where it is.
+_POSE_SOURCES = {
+    "start": (PoseStamped, RELIABLE),
+    "pose": (PoseStamped, BEST_EFFORT),
+    "amcl_pose": (PoseWithCovarianceStamped, RELIABLE),
+    "odom": (Odometry, BEST_EFFORT),
+}
 
 _Kind = tuple[ReliabilityPolicy, DurabilityPolicy]
 
@@ -37,7 +50,10 @@ class Input:
         self._type = message_type
         self._topic = topic
         self._callback = callback
+        self._depth = profiles[0].depth
         self._subscriptions: dict[_Kind, Any] = {}
+        self.sent_at = 0
+        """Of the latest message, in nanoseconds of its sender's wall clock."""
         self._last = b""
         self._last_came_by: set[_Kind] = set()
         for profile in profiles:
@@ -52,29 +68,37 @@ class Input:
                 self._subscribe((ReliabilityPolicy.RELIABLE if usual else reliability, durability))
             elif not usual:
                 self._subscribe((reliability, DurabilityPolicy.VOLATILE))
+            elif not any(kind[1] == DurabilityPolicy.VOLATILE for kind in self._subscriptions):
+                self._subscribe((ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE))
 
     def close(self) -> None:
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
     def _subscribe(self, kind: _Kind) -> None:
+        def receive_with_info(data: bytes, info: Any) -> None:
+            self._receive(kind, data, info["source_timestamp"])
+
+        def receive(data: bytes) -> None:
+            self._receive(kind, data, time.time_ns())
+
         if kind not in self._subscriptions:
             self._subscriptions[kind] = self._node.create_subscription(
                 self._type,
                 self._topic,
-                lambda data: self._receive(kind, data),
-                QoSProfile(depth=1, reliability=kind[0], durability=kind[1]),
+                receive_with_info if _HAS_MESSAGE_INFO else receive,
+                QoSProfile(depth=self._depth, reliability=kind[0], durability=kind[1]),
                 event_callbacks=NO_SUBSCRIPTION_EVENTS,
                 raw=True,
             )
 
-    def _receive(self, kind: _Kind, data: bytes) -> None:
+    def _receive(self, kind: _Kind, data: bytes, sent_at: int) -> None:
         if kind not in self._subscriptions:
             return  # closed while this message waited for its turn
         if data == self._last and kind not in self._last_came_by:
             self._last_came_by.add(kind)
             return
-        self._last, self._last_came_by = data, {kind}
+        self._last, self._last_came_by, self.sent_at = data, {kind}, sent_at
         self._callback(deserialize_message(data, self._type))
 
 
@@ -97,6 +121,16 @@ class Inputs:
         """Publishers that match an `expected` profile are heard at once, others a moment after they start."""
         self._inputs.append(Input(self._node, message_type, topic, callback, expected))
         return self._inputs[-1]
+
+    def subscribe_to_pose(self, robot: str, source: str, callback: Callable[[PoseStamped], None]) -> Input:
+        """The callback gets a PoseStamped, whatever the source's type."""
+        message_type, profile = _POSE_SOURCES[source]
+
+        def hear(message: Any) -> None:
+            is_plain = message_type is PoseStamped
+            callback(message if is_plain else PoseStamped(header=message.header, pose=message.pose.pose))
+
+        return self.subscribe(message_type, f"{robot}/{source}", hear, expected=(profile,))
 
     def unsubscribe(self, subscribed: Input) -> None:
         self._inputs.remove(subscribed)

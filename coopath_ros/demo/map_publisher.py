@@ -1,4 +1,4 @@
-"""A node that latches one map on `map`, for machines without Nav2's map_server."""
+"""A node that latches a map and its masks, for machines without Nav2's map_server."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
-from coopath_core.formats import read_map_server
+from coopath_core.formats import read_map_server, read_site
 from coopath_core.problem.settings import check_settings, setting
 from coopath_ros.common.conversions import map_to_message
 from coopath_ros.common.parameters import Parameters
@@ -19,6 +19,8 @@ from coopath_ros.demo.warehouse import warehouse_map
 @dataclass(frozen=True)
 class MapSettings:
     map: str = setting("", "A map_server YAML file; empty for the demo warehouse", read_only=True)
+    keepout: str = setting("", "A keepout mask's YAML file, if there is one", read_only=True)
+    speed_mask: str = setting("", "A speed mask's YAML file, if there is one", read_only=True)
     frame_id: str = setting("map", "The map's frame", read_only=True)
 
     def __post_init__(self) -> None:
@@ -30,8 +32,17 @@ class MapPublisher(Node):
         super().__init__("coopath_map_publisher")
         settings = Parameters(self, MapSettings)[MapSettings]
         occupancy_map = read_map_server(settings.map) if settings.map else warehouse_map()
-        publisher = self.create_publisher(OccupancyGrid, "map", LATCHED)
-        publisher.publish(map_to_message(occupancy_map, settings.frame_id))
+        site = read_site(settings.keepout or None, settings.speed_mask or None)
+        grids = {
+            "map": occupancy_map,
+            "keepout_filter_mask": site.keepout,
+            "speed_filter_mask": site.speed_mask,
+        }
+        for topic, grid in grids.items():
+            if grid is not None:
+                self.create_publisher(OccupancyGrid, topic, LATCHED).publish(
+                    map_to_message(grid, settings.frame_id)
+                )
 
 
 def main() -> int:

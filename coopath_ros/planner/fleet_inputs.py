@@ -6,34 +6,22 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped
 
 from coopath_core import ErrorCode, Fault, InvalidInput
-from coopath_core.floor import Pose, RobotTask
-from coopath_ros.common.conversions import plain_frame, pose_from_message
-from coopath_ros.common.qos import BEST_EFFORT, RELIABLE
+from coopath_core.floor import RobotTask
+from coopath_ros.common.frames import Placed, ToMap
 from coopath_ros.common.subscriptions import Input, Inputs
 from coopath_ros.planner.outcome import StatedFrame
-
-_START_SOURCES = {
-    "start": (PoseStamped, RELIABLE),
-    "amcl_pose": (PoseWithCovarianceStamped, RELIABLE),
-    "odom": (Odometry, BEST_EFFORT),
-}
-
-
-class _Placed(NamedTuple):
-    pose: Pose
-    frame_id: str
 
 
 @dataclass
 class _Robot:
-    start: _Placed | None = None
-    goal: _Placed | None = None
+    start: Placed | None = None
+    goal: Placed | None = None
+    radius: float = 0.0
+    max_speed: float = 0.0
 
 
 class FleetInputs:
@@ -63,15 +51,11 @@ class FleetInputs:
                 self._inputs.unsubscribe(topic)
             if name not in self._in_message:
                 self._robots[name].start = None
-        start_type, start_profile = _START_SOURCES[start_source]
         for name in names:
             self._robots.setdefault(name, _Robot())
             if name not in self._topics:
-                on_start = partial(self._on_start, name)
                 self._topics[name] = (
-                    self._inputs.subscribe(
-                        start_type, f"{name}/{start_source}", on_start, expected=[start_profile]
-                    ),
+                    self._inputs.subscribe_to_pose(name, start_source, partial(self._on_start, name)),
                     self._inputs.subscribe(PoseStamped, f"{name}/goal", partial(self._on_goal, name)),
                 )
         self._robots = {
@@ -90,7 +74,10 @@ class FleetInputs:
             return
         robots = {
             task.name: _Robot(
-                _Placed(task.start, frame_id), _Placed(task.goal, frame_id) if task.goal else None
+                Placed(task.start, frame_id),
+                task.goal and Placed(task.goal, frame_id),
+                task.radius,
+                task.max_speed,
             )
             for task in tasks
         }
@@ -105,8 +92,11 @@ class FleetInputs:
         self._message_error = error
         self._ordered(changed=True)
 
-    def tasks(self) -> tuple[tuple[RobotTask, ...], tuple[StatedFrame, ...]]:
-        """Raises InvalidInput unless every robot's place is known: no plan is safe otherwise."""
+    def tasks(self, to_map: ToMap) -> tuple[tuple[RobotTask, ...], tuple[StatedFrame, ...]]:
+        """Raises InvalidInput unless every robot's place is known: no plan is safe otherwise.
+
+        Passes on the NotHeardYet of `to_map`.
+        """
         if self._message_error:
             raise InvalidInput.from_faults(self._message_error.faults)
         tasks, frames, faults = [], [], []
@@ -115,31 +105,34 @@ class FleetInputs:
                 message = f"robot {name!r} has sent no pose on {self._topics[name][0].name}"
                 faults.append(Fault(ErrorCode.NO_START, message, name))
                 continue
-            tasks.append(RobotTask(name, robot.start.pose, robot.goal.pose if robot.goal else None))
-            for end, placed in (("start", robot.start), ("goal", robot.goal)):
+            # A goal stays where it first was on the map, although its frame may move with the robot.
+            start, robot.goal = to_map(robot.start, name), robot.goal and to_map(robot.goal, name)
+            goal = robot.goal.pose if robot.goal else None
+            tasks.append(RobotTask(name, start.pose, goal, robot.radius, robot.max_speed))
+            for end, placed in (("start", start), ("goal", robot.goal)):
                 if placed:
                     frames.append(StatedFrame(placed.frame_id, f"the {end} of robot {name!r}", name))
         if faults:
             raise InvalidInput.from_faults(faults)
         return tuple(tasks), tuple(frames)
 
-    def _on_start(self, name: str, message: Any) -> None:
+    def _on_start(self, name: str, message: PoseStamped) -> None:
         robot = self._robots[name]
         streamed = self._start_source != "start"
-        before, robot.start = robot.start, _placed(message.pose.pose if streamed else message.pose, message)
+        before, robot.start = robot.start, Placed.from_message(message)
         # A driving robot streams poses; replanning for each would never let a plan finish.
         if (
             before is None
             or before.frame_id != robot.start.frame_id
-            or (before != robot.start and not streamed)
+            or (_is_elsewhere(before, robot.start) and not streamed)
         ):
             self._on_change()
 
     def _on_goal(self, name: str, message: PoseStamped) -> None:
         robot = self._robots[name]
-        before, robot.goal = robot.goal, _placed(message.pose, message)
+        before, robot.goal = robot.goal, Placed.from_message(message)
         self._message_error = None
-        self._ordered(changed=before != robot.goal)
+        self._ordered(changed=_is_elsewhere(before, robot.goal))
 
     def _ordered(self, changed: bool) -> None:
         self.has_orders = True
@@ -149,5 +142,5 @@ class FleetInputs:
             self._on_repeat()
 
 
-def _placed(pose: Any, stamped: Any) -> _Placed:
-    return _Placed(pose_from_message(pose), plain_frame(stamped.header.frame_id))
+def _is_elsewhere(before: Placed | None, now: Placed) -> bool:
+    return before is None or (before.pose, before.frame_id) != (now.pose, now.frame_id)

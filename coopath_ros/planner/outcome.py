@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from coopath_core import ErrorCode, Fault, InvalidInput, Status
-from coopath_core.floor import OccupancyMap, RobotTask
+from coopath_core import Fault, InvalidInput, Status
+from coopath_core.floor import RobotTask
 from coopath_core.geometry.arrays import Floats
 from coopath_core.pipeline import FleetPlan, PlannerSettings
+from coopath_ros.common.floor import Floor, FootprintSettings
 
 # The constants of FleetPlan.msg.
 STATUSES = (*(status.name for status in Status), "INVALID_INPUT", "BUSY", "FAILED")
@@ -16,19 +18,26 @@ STATUSES = (*(status.name for status in Status), "INVALID_INPUT", "BUSY", "FAILE
 
 @dataclass(frozen=True)
 class Scene:
-    """The map and the parameters at one moment. A request is planned in one scene from start to end."""
+    """The floor and the parameters at one moment. A request is planned in one scene from start to end."""
 
-    occupancy_map: OccupancyMap
-    frame_id: str
+    floor: Floor
     settings: PlannerSettings
+    footprints: FootprintSettings
 
 
 class StatedFrame(NamedTuple):
-    """The frame that came with some poses; `subject` names those poses in a message."""
+    """The frame that some poses are in; `subject` names those poses in a message."""
 
     frame_id: str
     subject: str
     robot: str | None = None
+
+
+class Published(NamedTuple):
+    """A plan on the topics, and the tasks that it was made for."""
+
+    tasks: tuple[RobotTask, ...]
+    plan: FleetPlan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,22 +45,16 @@ class Request:
     tasks: tuple[RobotTask, ...]
     deadline: float
     solver: str
+    floor_settings: Mapping[str, Any] = field(default_factory=dict)
+    """In place of the parameters. They shape the prepared floor."""
     frames: tuple[StatedFrame, ...] = ()
-    obstacles: tuple[tuple[float, float], ...] = ()
+    obstacles: tuple[tuple[float, ...], ...] = ()
+    """Rows of x and y, or of x, y and radius."""
+    seen_at: tuple[complex, ...] = ()
+    """Where the map shows each robot, if not at its start."""
     warm_start: FleetPlan | dict[str, Floats] | None = None
-
-    def check_frames(self, map_frame: str) -> None:
-        faults = [
-            Fault(
-                ErrorCode.WRONG_FRAME,
-                f"{subject} is in the frame {frame_id!r} and the map in {map_frame!r}; transform it first",
-                robot,
-            )
-            for frame_id, subject, robot in self.frames
-            if frame_id not in ("", map_frame)
-        ]
-        if faults:
-            raise InvalidInput.from_faults(faults)
+    keep: Published | None = None
+    """Nothing is planned if this is still valid."""
 
 
 class BetterPlan(NamedTuple):
@@ -67,7 +70,12 @@ class PlanOutcome:
 
     status: str
     plan: FleetPlan
+    # Of the map that was planned on.
     frame_id: str = ""
+    map_id: str = ""
+    map_stamp: int = 0
+    is_kept: bool = False
+    """The request's `keep` is still valid, and `plan` is empty."""
 
     @classmethod
     def without_plan(cls, status: str, reason: str, faults: tuple[Fault, ...] = ()) -> PlanOutcome:
@@ -76,6 +84,9 @@ class PlanOutcome:
     @classmethod
     def invalid(cls, error: InvalidInput) -> PlanOutcome:
         return cls.without_plan("INVALID_INPUT", str(error), error.faults)
+
+    def on(self, floor: Floor) -> PlanOutcome:
+        return replace(self, frame_id=floor.frame_id, map_id=floor.map.digest, map_stamp=floor.stamp)
 
     @property
     def message(self) -> str:

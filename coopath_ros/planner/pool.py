@@ -9,7 +9,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from coopath_core import ErrorCode, InvalidInput
+from coopath_core import ErrorCode, InvalidInput, Status
+from coopath_ros.common.frames import wrong_frame
 from coopath_ros.planner.outcome import BetterPlan, PlanOutcome, Request, Scene
 from coopath_ros.planner.worker import Cancel, Prepare, Prepared, Solve
 from coopath_ros.planner.worker_process import Ended, WorkerProcess
@@ -20,11 +21,15 @@ TICK = 0.02
 _SHORT_WAIT = 0.25
 # The part of its deadline that a request may spend waiting for a worker that is due to finish.
 _WAITING_SHARE = 0.5
+# A request gives way to one whose deadline is this many times shorter. Its client may have gone long ago.
+_URGENCY = 4.0
 # A worker is stuck when it is this late.
 _STUCK_SECONDS = 2.0
 _STUCK_SECONDS_PER_ROBOT = 0.005
 _PREPARE_SECONDS = 60.0
 _PREPARE_SECONDS_PER_CELL = 2e-6
+# A request that needs a floor of its own prepared gets this part of that time on top.
+_OWN_FLOOR_SHARE = 0.25
 # Workers that die one after another without doing anything are restarted at this pace.
 _RESTART_PAUSE = 1.0
 # Kept back from a deadline for the way from the worker to the client.
@@ -47,6 +52,15 @@ class Ticket:
     patient: bool = False
     scene_number: int = 0
     taken_at: float = 0.0
+    lateness_allowed: float = 0.0
+    gives_way: bool = False
+
+    def outranks(self, other: Ticket) -> bool:
+        return _URGENCY * self.request.deadline < other.request.deadline
+
+    @property
+    def start_by(self) -> float:
+        return self.arrived_at + _WAITING_SHARE * self.request.deadline
 
     @property
     def due_at(self) -> float:
@@ -123,13 +137,16 @@ class WorkerPool:
         self._dispatch()
 
     def submit(self, ticket: Ticket) -> None:
-        if len(self._waiting) >= MAX_WAITING and not ticket.patient:
-            self._finish(
-                ticket, PlanOutcome.without_plan("BUSY", f"{MAX_WAITING} requests are waiting; ask again")
-            )
-            return
         ticket.scene_number = self._scene_number
-        self._waiting.append(ticket)
+        place = next(
+            (i for i, other in enumerate(self._waiting) if ticket.outranks(other)), len(self._waiting)
+        )
+        self._waiting.insert(place, ticket)
+        if len(self._waiting) > MAX_WAITING and not ticket.patient:
+            last = next(other for other in reversed(self._waiting) if not other.patient)
+            self._finish(
+                last, PlanOutcome.without_plan("BUSY", f"{MAX_WAITING} requests are waiting; ask again")
+            )
         self._dispatch()
 
     def cancel(self, ticket: Ticket) -> None:
@@ -138,8 +155,9 @@ class WorkerPool:
             self._finish(ticket, PlanOutcome.without_plan("CANCELLED", "cancelled before planning began"))
         for slot in self._slots:
             if slot.ticket is ticket and slot.process:
+                ticket.gives_way = False
                 slot.process.send(Cancel())
-                slot.stuck_at = min(time.monotonic(), ticket.due_at) + _lateness_allowed(ticket)
+                slot.stuck_at = min(time.monotonic(), ticket.due_at) + ticket.lateness_allowed
 
     def tick(self) -> None:
         now = time.monotonic()
@@ -148,6 +166,7 @@ class WorkerPool:
                 self._start(slot)
             elif slot.stuck_at is not None and now > slot.stuck_at:
                 self._replace(slot, "stopped answering")
+        self._make_way(now)
         for ticket in list(self._waiting):
             if refusal := self._refusal(ticket, now):
                 self._finish(ticket, refusal)
@@ -157,22 +176,46 @@ class WorkerPool:
             if slot.process:
                 slot.process.close()
 
+    def _make_way(self, now: float) -> None:
+        """Ends a long solve for an urgent request that no worker would be free for."""
+        running = [slot.ticket for slot in self._slots if slot.ticket and not slot.ticket.gives_way]
+        for ticket in self._waiting[len(self._slots) - len(running) :][:1]:
+            lasting = [other for other in running if now > other.taken_at + _SHORT_WAIT]
+            longest = max(lasting, key=lambda other: other.due_at, default=None)
+            if longest and ticket.outranks(longest) and longest.due_at > ticket.start_by:
+                self.cancel(longest)
+                longest.gives_way = True
+
+    def _after_giving_way(self, ticket: Ticket, outcome: PlanOutcome, scene: Scene | None) -> None:
+        ticket.gives_way = False
+        if outcome.plan.has_paths:
+            notes = (
+                *outcome.plan.notes,
+                "the search ended early, for a request with a much shorter deadline",
+            )
+            plan = replace(outcome.plan, status=Status.SOLVED, notes=notes)
+            self._finish(ticket, PlanOutcome(Status.SOLVED.name, plan), scene)
+        else:
+            self._waiting.append(ticket)
+
     def _refusal(self, ticket: Ticket, now: float) -> PlanOutcome | None:
         """Why a waiting ticket should wait no longer."""
-        start_by = ticket.arrived_at + _WAITING_SHARE * ticket.request.deadline
+        start_by = ticket.start_by
         if self._scene is None:
             waited = now >= min(ticket.arrived_at + _SHORT_WAIT, start_by)
             return PlanOutcome.invalid(self.no_map) if waited else None
         if ticket.patient:
             return None
-        running = [slot.ticket for slot in self._slots if slot.ticket]
+        running = [slot.ticket for slot in self._slots if slot.ticket and not slot.ticket.gives_way]
         if self._waiting.index(ticket) < len(self._slots) - len(running):
             if now < ticket.due_at - ticket.reply_time - TICK:
                 return None
-            return PlanOutcome.without_plan("BUSY", "the map is still being prepared; ask again")
+            cause = "other requests occupy the planner" if self.running else "the map is still being prepared"
+            return PlanOutcome.without_plan("BUSY", f"{cause}; ask again")
         # A solve that has not ended quickly will most likely use its whole deadline.
         hopeless = len(running) == len(self._slots) and all(
-            other.due_at > start_by and now > other.taken_at + _SHORT_WAIT for other in running
+            other.due_at > start_by and now > other.taken_at + _SHORT_WAIT and not ticket.outranks(other)
+            for other in running
         )
         if hopeless or now >= start_by:
             return PlanOutcome.without_plan("BUSY", "other requests occupy the planner; ask again")
@@ -192,28 +235,33 @@ class WorkerPool:
         return next((ticket for ticket in self._waiting if ticket.scene_number <= slot.scene_number), None)
 
     def _run(self, slot: _Slot, scene: Scene, ticket: Ticket) -> None:
-        try:
-            ticket.request.check_frames(scene.frame_id)
-        except InvalidInput as error:
-            self._finish(ticket, PlanOutcome.invalid(error), scene)
+        request, map_frame = ticket.request, scene.floor.frame_id
+        if faults := [
+            wrong_frame(subject, frame_id, map_frame, robot)
+            for frame_id, subject, robot in request.frames
+            if frame_id not in ("", map_frame)
+        ]:
+            self._finish(ticket, PlanOutcome.invalid(InvalidInput.from_faults(faults)), scene)
             return
         self._waiting.remove(ticket)
         ticket.taken_at = time.monotonic()
         if ticket.patient:
             ticket.arrived_at = ticket.taken_at
         slot.ticket = ticket
+        ticket.lateness_allowed = _STUCK_SECONDS + _STUCK_SECONDS_PER_ROBOT * len(request.tasks)
+        if request.floor_settings or any(task.radius for task in request.tasks):
+            ticket.lateness_allowed += _prepare_seconds(scene) * _OWN_FLOOR_SHARE
         self._command(
             slot,
             Solve(ticket.request, ticket.arrived_at - ticket.reply_time),
-            ticket.due_at + _lateness_allowed(ticket),
+            ticket.due_at + ticket.lateness_allowed,
         )
 
     def _prepare(self, slot: _Slot, scene: Scene) -> None:
-        known = slot.scene is not None and slot.scene.occupancy_map is scene.occupancy_map
+        known = slot.scene is not None and slot.scene.floor is scene.floor
         slot.scene, slot.scene_number = scene, self._scene_number
-        seconds = _PREPARE_SECONDS + _PREPARE_SECONDS_PER_CELL * scene.occupancy_map.values.size
-        command = Prepare(None if known else scene.occupancy_map, scene.settings)
-        self._command(slot, command, time.monotonic() + seconds)
+        command = Prepare(None if known else scene.floor, scene.settings, scene.footprints)
+        self._command(slot, command, time.monotonic() + _prepare_seconds(scene))
 
     def _command(self, slot: _Slot, command: Prepare | Solve, stuck_at: float) -> None:
         assert slot.process
@@ -242,7 +290,8 @@ class WorkerPool:
             if slot.scene:
                 slot.failures = 0
             if ticket and isinstance(event, PlanOutcome):
-                self._finish(ticket, event, slot.scene)
+                is_cut_short = ticket.gives_way and event.status == Status.CANCELLED.name
+                (self._after_giving_way if is_cut_short else self._finish)(ticket, event, slot.scene)
             self._dispatch()
 
     def _replace(self, slot: _Slot, how: str) -> None:
@@ -265,8 +314,8 @@ class WorkerPool:
         if ticket in self._waiting:
             self._waiting.remove(ticket)
         scene = scene or self._scene
-        ticket.on_outcome(replace(outcome, frame_id=scene.frame_id if scene else ""))
+        ticket.on_outcome(outcome.on(scene.floor) if scene else outcome)
 
 
-def _lateness_allowed(ticket: Ticket) -> float:
-    return _STUCK_SECONDS + _STUCK_SECONDS_PER_ROBOT * len(ticket.request.tasks)
+def _prepare_seconds(scene: Scene) -> float:
+    return _PREPARE_SECONDS + _PREPARE_SECONDS_PER_CELL * scene.floor.map.values.size

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -18,14 +19,15 @@ from coopath_msgs.action import PlanAnytime
 from coopath_msgs.msg import FleetPlan, RobotTasks
 from coopath_msgs.srv import PlanPaths
 from coopath_ros.common.conversions import plain_frame
+from coopath_ros.common.frames import NotHeardYet, ToMap
 from coopath_ros.common.messages import tasks_from_messages
 from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.qos import LATCHED, SERVICE
-from coopath_ros.common.running import Reply
+from coopath_ros.common.running import Reply, pause
 from coopath_ros.common.subscriptions import Inputs
 from coopath_ros.planner.fleet_inputs import FleetInputs
-from coopath_ros.planner.outcome import BetterPlan, PlanOutcome
-from coopath_ros.planner.pool import Ticket, WorkerPool
+from coopath_ros.planner.outcome import BetterPlan, PlanOutcome, Request
+from coopath_ros.planner.pool import TICK, Ticket, WorkerPool
 from coopath_ros.planner.typed_messages import outcome_to_message, request_from_message
 
 # Results are large, and clients ask for them as soon as their goal is accepted.
@@ -43,10 +45,11 @@ class TypedInterfaces:
         pool: WorkerPool,
         fleet: FleetInputs,
         *,
+        to_map: ToMap,
         record: Callable[[PlanOutcome], PlanOutcome],
     ) -> None:
         self._node, self._parameters, self._pool, self._fleet = node, parameters, pool, fleet
-        self._record = record
+        self._to_map, self._record = to_map, record
         self._plan_ids = count(1)
         self._goals: dict[bytes, Ticket] = {}
         self._fleet_plan = node.create_publisher(FleetPlan, "~/fleet_plan", LATCHED)
@@ -116,7 +119,7 @@ class TypedInterfaces:
         node = self._node
         reply: Reply[PlanOutcome] = Reply(node)
         try:
-            request = request_from_message(message, self._parameters[PlannerSettings])
+            request = await self._read(message, arrived_at)
         except InvalidInput as error:
             reply.give(PlanOutcome.invalid(error))
         else:
@@ -125,6 +128,19 @@ class TypedInterfaces:
             self._pool.submit(ticket)
         outcome = self._record(await reply.get())
         return self._message(outcome, node.get_clock().now().to_msg(), arrived_at)
+
+    async def _read(self, message: Any, arrived_at: float) -> Request:
+        """The first request in another frame waits for tf, for up to half its deadline."""
+        settings = self._parameters[PlannerSettings]
+        while True:
+            try:
+                request = request_from_message(message, settings, self._to_map)
+            except NotHeardYet:
+                if time.monotonic() < arrived_at + (message.deadline or settings.deadline) / 2:
+                    await pause(self._node, TICK)
+                    continue
+                request = request_from_message(message, settings, lambda placed, _: placed)
+            return replace(request, tasks=self._parameters.sized(request.tasks))
 
     def _message(self, outcome: PlanOutcome, stamp: Time, began_at: float) -> FleetPlan:
         message = outcome_to_message(outcome, next(self._plan_ids), stamp)

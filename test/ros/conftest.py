@@ -8,7 +8,7 @@ import pytest
 from coopath_ros.demo.loopback import private_domain
 
 HAS_ROS = find_spec("rclpy") is not None
-collect_ignore_glob = [] if HAS_ROS else ["test_*.py"]
+collect_ignore_glob = [] if HAS_ROS else ["test_*.py", "*/test_*.py"]
 
 
 def pytest_terminal_summary(terminalreporter):

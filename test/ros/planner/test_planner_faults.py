@@ -115,3 +115,27 @@ def test_a_short_soak_refuses_the_bad_requests_only(ros):
     soak = ros.run([sys.executable, "-m", "coopath_ros.demo.measure", "soak", "--requests", "40"])
     assert soak.process.wait(120) == 0, soak.log
     assert "bad requests answered invalid_input: 20" in soak.log
+
+
+def test_long_requests_whose_clients_have_gone_give_way_to_short_ones(ros):
+    planner = Planner(ros, warehouse())
+    abandoned = [planner.ask(crowd(), deadline=deadline) for deadline in [300.0] + [900.0] * MAX_WAITING]
+    ros.wait_for(lambda: planner.report["requests waiting"] == str(MAX_WAITING))
+    for task in crowd()[:2]:
+        assert_safe(planner.plan([task], deadline=20.0), [task], warehouse())
+    for plan in (call.result().plan for call in abandoned if call.done()):
+        assert plan.status == FleetPlan.BUSY or (
+            plan.status == FleetPlan.SOLVED and "early" in plan.notes[-1]
+        )
+
+
+def test_a_bad_parameter_gives_no_traceback_if_rclpy_destroys_the_half_built_node(ros):
+    """Lyrical's does, at shutdown; the others have let go of the node by then, unless it is held as here."""
+    program = (
+        "from coopath_ros.planner.node import *\n"
+        "node = PlannerNode.__new__(PlannerNode)\n"
+        "raise SystemExit(run_node(lambda: node.__init__() or node))"
+    )
+    node = ros.run([sys.executable, "-c", program, "--ros-args", "-p", "a.radius:=0.0001"])
+    assert node.process.wait(60) == 2
+    assert "a.radius must be 0.001 to 100 m" in node.log
