@@ -37,6 +37,7 @@ setup(
             "planner = coopath_ros.planner.node:main",
             "dispatcher = coopath_ros.fleet.dispatcher:main",
             "simulator = coopath_ros.fleet.simulator:main",
+            "nav2_bridge = coopath_ros.fleet.nav2_bridge:main",
             "demo = coopath_ros.demo.main:main",
             "map_publisher = coopath_ros.demo.map_publisher:main",
         ]

@@ -13,6 +13,9 @@ from launch import Action, LaunchContext, LaunchDescription
 # YAML would guess wrong.
 OVERRIDES = {
     "map": (["map_publisher"], "A map_server YAML file; empty for the demo warehouse", str),
+    "keepout": (["map_publisher"], "A keepout mask's YAML file", str),
+    "speed_mask": (["map_publisher"], "A speed mask's YAML file", str),
+    "lanes": (["planner", "simulator"], "A Nav2 route graph, for one-way lanes", str),
     "robots": (["dispatcher", "simulator"], "The robots' names, as r1,r2 or [r1,r2]", str),
     "tasks": (["simulator"], "Random goals that the simulator sends by itself", None),
     "delay": (["simulator"], "Chance that a simulated robot stalls for a second", None),

@@ -4,5 +4,6 @@
 # The header of that path.
 std_msgs/Header header
 
-# The speed in m/s that the robot must not exceed just now; 0 for no limit.
+# The speed that the site allows the robot just now, in m/s and in percent of its top speed. 0 for no limit.
 float64 speed_limit
+float64 speed_percent

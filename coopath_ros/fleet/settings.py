@@ -10,6 +10,8 @@ from coopath_core.pipeline import PlannerSettings
 from coopath_core.problem.settings import check_settings, same_setting, setting
 from coopath_ros.common.names import robot_names, topic_name_problem
 
+_SOLVERS = PlannerSettings.__dataclass_fields__["solver"].metadata["choices"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Roster:
@@ -26,6 +28,12 @@ class DispatcherNodeSettings:
     )
     planner: str = setting("coopath_planner", "The planner node's name", read_only=True)
     replan_deadline: float = setting(0.3, "Seconds that the planner gets for a plan", range=(0.001, 3600.0))
+    replan_solver: str = setting(
+        "anytime", "The solver that is asked for; empty for the planner's", choices=("", *_SOLVERS)
+    )
+    max_pose_age: float = setting(
+        3.0, "A pose stamped longer ago is refused, in s; 0 for no limit", range=(0.0, 86400.0)
+    )
     path_spacing: float = setting(
         0.1, "Greatest distance between the poses of a released path, in m", range=(0.01, 1000.0)
     )
@@ -34,6 +42,20 @@ class DispatcherNodeSettings:
         check_settings(self)
         if problem := topic_name_problem(self.planner):
             raise InvalidInput(f"planner: {problem}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BridgeSettings:
+    robot_base_frame: str = setting("base_link", "The robot's frame in tf")
+    tf_topic: str = setting("tf", "Where its transforms are; static ones have _static added", read_only=True)
+    controller_id: str = setting("", "Nav2's controller, if it has several")
+    goal_checker_id: str = setting("", "Nav2's goal checker, if it has several")
+    progress_checker_id: str = setting("", "Nav2's progress checker, if it has several")
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if problem := topic_name_problem(self.tf_topic):
+            raise InvalidInput(f"tf_topic: {problem}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +70,10 @@ class SimulatorSettings:
         PlannerSettings, "seed", description="Seed of the starts, goals and delays", read_only=True
     )
     tasks: int = setting(0, "Random goals that the simulator sends", range=(0, 1_000_000), read_only=True)
+    lane_width: float = same_setting(PlannerSettings, "lane_width", read_only=True)
+    drive: str = setting(
+        "exact", "Exact followers, or differential drives", choices=("exact", "pursuit"), read_only=True
+    )
     frozen: tuple[str, ...] = setting((), "Robots that do not move, whatever they are told")
 
     def __post_init__(self) -> None:

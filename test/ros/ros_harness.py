@@ -50,7 +50,7 @@ class Ros:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients = {}
-        self.processes = []
+        self.processes, self._ours = [], []
 
     def start(self, module, *arguments, **parameters):
         """Runs `python -m module`; the keywords become ROS parameters."""
@@ -59,8 +59,11 @@ class Ros:
             command += ["-p", f"{name}:={value}"]
         return self.run(command)
 
-    def run(self, command):
+    def run(self, command, *, is_ours=True):
+        """Only our own programs must end without a traceback."""
         self.processes.append(NodeProcess(command, self._log_folder / f"{len(self.processes)}.log"))
+        if is_ours:
+            self._ours.append(self.processes[-1])
         return self.processes[-1]
 
     def wait_for(self, condition, timeout=PATIENCE):
@@ -113,7 +116,7 @@ class Ros:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
-        assert "Traceback" not in self.logs(), self.logs()
+        assert not any("Traceback" in process.log for process in self._ours), self.logs()
 
 
 def ctrl_c(launched):

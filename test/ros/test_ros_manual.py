@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+from dataclasses import fields
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,12 +16,18 @@ from rclpy.parameter import Parameter
 
 from coopath_msgs import msg
 from coopath_msgs.srv import PlanPaths
+from coopath_ros.common.floor_inputs import HAS_MAP_UPDATES
+from coopath_ros.fleet.driver import DriverSettings, DriveState
+from coopath_ros.fleet.settings import BridgeSettings
 from coopath_ros.planner.outcome import STATUSES
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILT_IN_PARAMETERS = {"use_sim_time", "start_type_description_service"}
+# The bridge's alone: a Nav2 robot has it, and other users should not be made to install it.
+UNDECLARED = {"nav2_msgs"}
 ROSDEP_KEYS = {
     "PIL": "python3-pil",
+    "tf2_ros": "tf2_ros_py",
     **{
         name: f"python3-{name}"
         for name in ("hypothesis", "matplotlib", "numpy", "pytest", "scipy", "tqdm", "yaml")
@@ -28,9 +35,9 @@ ROSDEP_KEYS = {
 }
 
 
-def table(heading):
-    """The rows under a heading of docs/ros.md whose first cell is code, by that cell, without backticks."""
-    section = (ROOT / "docs/ros.md").read_text().split(f"# {heading}\n")[1].split("\n#")[0]
+def table(heading, page="ros"):
+    """The rows under a heading of the manual whose first cell is code, by that cell, without backticks."""
+    section = (ROOT / f"docs/{page}.md").read_text().split(f"# {heading}\n")[1].split("\n#")[0]
     rows = [line.replace("`", "").strip("| ").split(" | ") for line in re.findall(r"^\| `.*", section, re.M)]
     return {row[0]: row[1:] for row in rows}
 
@@ -99,6 +106,8 @@ def test_the_manual_has_each_topic_service_and_action(ros, parameters):
         }
 
     documented = {name.lstrip("/"): row[:2] for name, row in table("Interface").items()}
+    if not HAS_MAP_UPDATES:
+        del documented["map_updates"]
     sources = {"start", "amcl_pose", "odom"}
     assert ros.set_parameter(NODE, "robots", ["r1"]).successful
     for source in sources:
@@ -135,4 +144,19 @@ def test_package_xml_names_everything_that_is_imported():
                 elif isinstance(node, ast.ImportFrom) and not node.level:
                     imported.add(node.module.split(".")[0])
             needed = {ROSDEP_KEYS.get(name, name) for name in imported - own - sys.stdlib_module_names}
-            assert needed <= declared, path
+            assert needed <= declared | UNDECLARED, path
+
+
+def test_the_nav2_page_and_parameter_file_have_the_bridge_s_parameters_and_the_launch_arguments():
+    defaults = {each.name: each.default for kind in (BridgeSettings, DriverSettings) for each in fields(kind)}
+    in_file = yaml.safe_load((ROOT / "config/nav2_fleet.yaml").read_text())["/**/coopath_nav2_bridge"]
+    assert in_file["ros__parameters"] == defaults
+    assert {name: yaml.safe_load(row[0]) for name, row in table("Parameters", "nav2").items()} == defaults
+    launch_file = (ROOT / "launch/nav2_fleet.launch.py").read_text()
+    assert table("Launch arguments", "nav2").keys() == {
+        *re.findall(r'^    "(\w+)": \(', launch_file, re.M),
+        "params_file",
+    }
+    assert {
+        state.name: getattr(msg.DriveReport, state.name) for state in DriveState
+    } == DriveState.__members__

@@ -12,7 +12,7 @@ from ros_harness import ctrl_c
 from coopath_core.formats import read_map_server, read_tasks
 from coopath_ros.demo.warehouse import warehouse_map, warehouse_tasks, write_example
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
 
 def demo(ros, *arguments):
