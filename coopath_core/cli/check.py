@@ -17,14 +17,18 @@ from coopath_core.cli.problems import (
     add_problem_arguments,
     read_problem,
 )
+from coopath_core.formats.dependencies import read_dependencies
 from coopath_core.formats.entries import Entry
 from coopath_core.formats.plans import SavedPlan, read_plan
 from coopath_core.pipeline import PlannerSettings
 from coopath_core.pipeline.checks import find_flaw
 from coopath_core.problem import InvalidInput
+from coopath_core.trajectory.dependencies import Dependencies
+from coopath_core.verify.dependencies import find_unsafe_order
 from coopath_core.verify.paths import find_violation, plan_cost
 
 _LARGEST_NUMBER = 1e15
+_GRID_GAP = 0.5  # Moves that share no cell and do not cross stay further apart.
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -42,18 +46,19 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 def run(arguments: argparse.Namespace) -> int:
     plan = read_plan(arguments.plan)
     if arguments.robots is None and plan.paths and arguments.tasks.lower().endswith(".scen"):
-        arguments.robots = len(
-            plan.paths
-        )  # a scenario is a supply of robots, of which a plan takes the first
+        # A scenario is a supply of robots, of which a plan takes the first.
+        arguments.robots = len(plan.paths)
     problem = read_problem(arguments, _saved_settings(plan.settings))
     if isinstance(problem, MetricProblem):
         flaw = _mismatch(plan, [task.name for task in problem.tasks], 3) or _metric_flaw(problem, plan)
-        shown: Sequence[str] = ("robot_radius", "margin", "max_speed")
+        shown = ["robot_radius", "margin", "max_speed"]
+        shown += [name for name in ("max_turn_speed", "max_acceleration") if getattr(problem.settings, name)]
     else:
         flaw = _mismatch(plan, problem.instance.names, 2) or _grid_flaw(problem, plan)
-        shown = RULES
+        shown = list(RULES)
     terms = ", ".join(f"{name} {getattr(problem.settings, name)}" for name in shown)
-    print(f"invalid: {flaw}" if flaw else f"valid: {len(plan.paths)} robots ({terms})")
+    unchecked = "; it has no dependencies to check" if plan.dependencies is None else ""
+    print(f"invalid: {flaw}" if flaw else f"valid: {len(plan.paths)} robots ({terms}){unchecked}")
     return 1 if flaw else 0
 
 
@@ -93,10 +98,20 @@ def _mismatch(plan: SavedPlan, names: Sequence[str], width: int) -> str | None:
 def _metric_flaw(problem: MetricProblem, plan: SavedPlan) -> str | None:
     if plan.paths and (plan.step_duration is None or plan.step_duration <= 0):
         return "the plan has no positive step_duration"
-    poses = np.array([plan.paths[task.name] for task in problem.tasks])
+    names = [task.name for task in problem.tasks]
     return find_flaw(
-        problem.map, problem.tasks, problem.settings, poses, plan.step_duration or 0.0, site=problem.site
+        problem.map,
+        problem.tasks,
+        problem.settings,
+        np.array([plan.paths[name] for name in names]),
+        plan.step_duration or 0.0,
+        site=problem.site,
+        dependencies=_dependencies(plan, names),
     )
+
+
+def _dependencies(plan: SavedPlan, names: Sequence[str]) -> Dependencies | None:
+    return None if plan.dependencies is None else read_dependencies(plan.dependencies, plan.rotations, names)
 
 
 def _grid_flaw(problem: GridProblem, plan: SavedPlan) -> str | None:
@@ -108,8 +123,9 @@ def _grid_flaw(problem: GridProblem, plan: SavedPlan) -> str | None:
     if flaw := find_violation(instance, paths):
         return flaw
     cost = plan_cost(instance, paths)
-    return (
-        None
-        if plan.cost in (None, cost)
-        else f"the plan states a cost of {plan.cost}, but its paths cost {cost}"
-    )
+    if plan.cost not in (None, cost):
+        return f"the plan states a cost of {plan.cost}, but its paths cost {cost}"
+    dependencies = _dependencies(plan, instance.names)
+    if dependencies is None:
+        return None
+    return find_unsafe_order(np.array(paths, float), dependencies, _GRID_GAP, instance.names)

@@ -34,6 +34,8 @@ class SavedPlan:
     cost: int | None
     step_duration: float | None
     settings: Entry | None
+    dependencies: Entry | None = None
+    rotations: Entry | None = None
 
 
 def plan_json(
@@ -108,6 +110,8 @@ def read_plan(path: FilePath) -> SavedPlan:
         cost=stated["cost"].whole_number() if "cost" in stated else None,
         step_duration=stated["step_duration"].number() if "step_duration" in stated else None,
         settings=stated.get("settings"),
+        dependencies=stated.get("dependencies"),
+        rotations=stated.get("rotations"),
     )
 
 

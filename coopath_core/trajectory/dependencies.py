@@ -83,11 +83,9 @@ def derive_dependencies(poses: ArrayLike, min_distance: ArrayLike) -> Dependenci
     if gaps.shape not in ((), (len(array),)):
         raise InvalidInput(f"min_distance must be one number, or one for each of {len(array)} robots")
     places = as_points(array)
-    robot, before = np.nonzero(places[:, 1:] != places[:, :-1])
-    if not len(robot):
+    moves = _moves(places, np.broadcast_to(gaps / 2, len(places)))
+    if not len(moves.robot):
         return Dependencies()
-    reach = np.broadcast_to(gaps / 2, len(places))[robot]
-    moves = Moves(robot, before + 1, places[robot, before], places[robot, before + 1], reach)
 
     waits, simultaneous = _Waits(moves), []
     for later, earlier in Tracks(moves).conflicts():
@@ -98,6 +96,16 @@ def derive_dependencies(poses: ArrayLike, min_distance: ArrayLike) -> Dependenci
     follower, leader = _order_within_step(moves, one, other, places[:, -1])
     waits.add(follower, leader)
     return Dependencies(*waits.columns(), _rotations(moves, follower, leader))
+
+
+def _moves(places: Points, reaches: Floats) -> Moves:
+    moved = np.zeros(places.shape, bool)
+    moved[:, 1:] = places[:, 1:] != places[:, :-1]
+    pose = np.flatnonzero(moved)
+    robot = pose // places.shape[1]
+    return Moves(
+        robot, pose - robot * places.shape[1], places.take(pose - 1), places.take(pose), reaches[robot]
+    )
 
 
 def _order_within_step(moves: Moves, one: Ints, other: Ints, finals: Points) -> tuple[Ints, Ints]:

@@ -16,6 +16,7 @@ from coopath_core.geometry.points import Pixels, Points
 from coopath_core.verify.geometry import TOLERANCE, batches, closest_approach, equal_rows, length
 
 _BLOCK = 4  # cells a side; as many as a uint32 has bytes
+_CELLS_A_SEGMENT = 4000  # Looking at one segment takes as long as summing up this many cells.
 _CELLS_AT_ONCE = 1_000_000
 _PIECES_AT_ONCE = 50_000
 
@@ -111,6 +112,8 @@ class Cells:
 
     def _may_meet(self, begin: Points, end: Points, radius: float) -> Mask:
         """False where no marked cell is in the box round the segment."""
+        if len(begin) * _CELLS_A_SEGMENT < self._values.size:
+            return np.ones(len(begin), bool)
         totals = self._block_totals
 
         def blocks(one: Floats, other: Floats, count: int) -> tuple[Ints, Ints]:
