@@ -197,7 +197,12 @@ def test_a_planner_that_keeps_changing_its_mind_cannot_starve_a_robot(patience, 
     """Each plan sends the robot round the ring the other way, while a second robot's goals keep coming."""
     drawing = RING + "############\n............"
     scene = Scene(
-        drawing, {"a": at(0, 1), "busy": at(0, 4)}, patience=patience, replan_interval=3.0, horizon=0.1
+        drawing,
+        {"a": at(0, 1), "busy": at(0, 4)},
+        patience=patience,
+        planner=PlannerSettings(smoothing=False),
+        replan_interval=3.0,
+        horizon=0.1,
     )
     honest = scene.planner.plan
 

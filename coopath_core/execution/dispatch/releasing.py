@@ -94,10 +94,22 @@ class Releaser:
 
     def _is_due(self, robot: Robot, waypoint: Waypoint) -> bool:
         for name, step in waypoint.waits:
-            if name in self._robots and self._robots[name].stretch.reached_step < step:
+            other = self._robots.get(name)
+            if (
+                other
+                and other.stretch.reached_step < step
+                and not self._is_leaving(other, step, robot, waypoint)
+            ):
                 robot.hold_up.waits_for = name
                 return False
         return True
+
+    def _is_leaving(self, other: Robot, step: int, robot: Robot, waypoint: Waypoint) -> bool:
+        """The order is settled once the other has been released, and the plan's extra margin may be used."""
+        if other.stretch.released_step < step or not other.stretch.track:
+            return False
+        gap = robot.radius + other.radius + self._clearance.margin + self._spare(robot)
+        return all(abs(point - waypoint.point) >= gap for point in other.stretch.sweep)
 
     def _visit_goal_out_of_turn(self, robot: Robot) -> bool:
         """A plan ends each trip for good, so its last moves wait for all who will ever pass there.

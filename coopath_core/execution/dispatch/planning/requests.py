@@ -17,6 +17,9 @@ from coopath_core.floor import Pose, RobotTask
 from coopath_core.geometry.arrays import Floats
 from coopath_core.pipeline import PlannerSettings
 
+_LONG_WAIT_STEPS = 4
+_MOST_RECONSIDERED = 2
+
 
 @dataclass(frozen=True, eq=False)
 class PlanRequest:
@@ -77,4 +80,11 @@ def warm_start(targets: Mapping[Robot, Target]) -> dict[str, Floats]:
         {robot.name: (robot.stretch.end, robot.stretch.released_step) for robot in kept},
         {robot.name: robot.route for robot in kept},
     )
+    waits = {
+        robot.name: len(schedule.get(robot.name, ())) - 1 - len(robot.route) for robot in kept if robot.trip
+    }
+    # The planner keeps what it is given. A robot that would wait for a late one may do better to go first.
+    for name in sorted(waits, key=lambda name: -waits[name])[:_MOST_RECONSIDERED]:
+        if waits[name] >= _LONG_WAIT_STEPS:
+            del schedule[name]
     return {name: np.array(path).view(float).reshape(-1, 2) for name, path in schedule.items()}
