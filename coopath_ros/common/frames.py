@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseStamped
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
@@ -20,6 +21,7 @@ from coopath_core.floor import Pose
 from coopath_ros.common.conversions import nanoseconds, plain_frame, pose_from_message
 from coopath_ros.common.names import topic_name_problem
 from coopath_ros.common.qos import NO_SUBSCRIPTION_EVENTS
+from coopath_ros.common.running import steady_timer
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -31,9 +33,10 @@ else:
 
 # Seconds that a new listener gets to find the broadcasters and hear them.
 _WARM_UP = 3.0
+_LISTENING_PERIOD = 0.1
 # A pose has no height here, so a frame must be level. This allows for a ramp.
 _GREATEST_TILT = math.radians(20)
-_CHANGING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CHANGING = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -58,20 +61,39 @@ class NotHeardYet(Exception):
     """tf lacks the frame, but listening has only just begun. Ask again in a moment."""
 
 
+class _NeverSpun(CallbackGroup):
+    """Keeps a subscription from the executor, whose every turn costs ten times what taking a message does."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    beginning_execution = can_execute
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
 class TransformTree:
-    """What one pair of topics, such as `/tf` and `/tf_static`, has said. Needs tf2."""
+    """What one pair of topics, such as `/tf` and `/tf_static`, has said. Call `listen` ten times a second."""
 
     def __init__(self, node: Node, topic: str) -> None:
         self._buffer = Buffer()
         self._began_at = time.monotonic()
-        self.frames: set[str] = set()
-        self.topic: str = node.create_subscription(
-            TFMessage, topic, self._hear, _CHANGING, event_callbacks=NO_SUBSCRIPTION_EVENTS
-        ).topic_name
-        node.create_subscription(
-            TFMessage, f"{topic}_static", self._hear_static, _STATIC, event_callbacks=NO_SUBSCRIPTION_EVENTS
-        )
         self._clock, self._time = node.get_clock(), 0
+        self.frames: set[str] = set()
+        self._group = _NeverSpun()
+        self._changing, self._static = (
+            node.create_subscription(
+                TFMessage,
+                name,
+                lambda _: None,
+                profile,
+                callback_group=self._group,
+                event_callbacks=NO_SUBSCRIPTION_EVENTS,
+            )
+            for name, profile in ((topic, _CHANGING), (f"{topic}_static", _STATIC))
+        )
+        self.topic: str = self._changing.topic_name
 
     @property
     def is_new(self) -> bool:
@@ -89,21 +111,23 @@ class TransformTree:
                 return Placed(pose, within, nanoseconds(found.header.stamp))
         return None
 
-    def _hear(self, message: Any) -> None:
+    def listen(self) -> None:
         before, self._time = self._time, self._clock.now().nanoseconds
         if self._time < before:  # a simulation has begun again, and tf would refuse its transforms as old
             self._buffer.clear()
-        for transform in message.transforms:
-            self._note_frames(transform)
-            self._buffer.set_transform(transform, self.topic)
-
-    def _hear_static(self, message: Any) -> None:
-        for transform in message.transforms:
-            self._note_frames(transform)
-            self._buffer.set_transform_static(transform, self.topic)
-
-    def _note_frames(self, transform: Any) -> None:
-        self.frames.update((plain_frame(transform.header.frame_id), plain_frame(transform.child_frame_id)))
+        for subscription, store in (
+            (self._static, self._buffer.set_transform_static),
+            (self._changing, self._buffer.set_transform),
+        ):
+            with subscription.handle:
+                for _ in range(subscription.qos_profile.depth):
+                    if (taken := subscription.handle.take_message(TFMessage, False)) is None:
+                        break
+                    for transform in taken[0].transforms:
+                        self.frames.update(
+                            map(plain_frame, (transform.header.frame_id, transform.child_frame_id))
+                        )
+                        store(transform, self.topic)
 
 
 class Frames:
@@ -126,6 +150,7 @@ class Frames:
         # Each robot has its own `odom`, so another tree must never stand in for a frame that it has.
         if tree is None or not (tree.is_new or placed.frame_id in tree.frames):
             tree = self._tree("/tf")
+        tree.listen()
         frame = tree.find(placed.frame_id, map_frame, placed.stamp)
         if frame is not None:
             return Placed(carried(placed.pose, frame.pose), map_frame, placed.stamp)
@@ -143,9 +168,15 @@ class Frames:
         return None
 
     def _tree(self, topic: str) -> TransformTree:
+        if not self._trees:
+            steady_timer(self._node, _LISTENING_PERIOD, self._listen)
         if topic not in self._trees:
             self._trees[topic] = TransformTree(self._node, topic)
         return self._trees[topic]
+
+    def _listen(self) -> None:
+        for tree in self._trees.values():
+            tree.listen()
 
 
 def wrong_frame(subject: str, frame_id: str, map_frame: str, robot: str | None) -> Fault:

@@ -22,7 +22,7 @@ from coopath_ros.common.conversions import nanoseconds, plain_frame, pose_to_mes
 from coopath_ros.common.diagnostics import OK, WARN, Diagnostics, Health
 from coopath_ros.common.frames import HAS_TF, TransformTree
 from coopath_ros.common.parameters import Parameters
-from coopath_ros.common.qos import BEST_EFFORT, LATCHED, RELIABLE
+from coopath_ros.common.qos import BEST_EFFORT, LATCHED, NO_PUBLISHER_EVENTS, NO_SUBSCRIPTION_EVENTS, RELIABLE
 from coopath_ros.common.running import ClosingNode, run_node, steady_timer
 from coopath_ros.fleet.driver import Command, Driver, DriverSettings, DriveState, Report
 from coopath_ros.fleet.settings import BridgeSettings
@@ -60,11 +60,12 @@ class Nav2Bridge(ClosingNode):
         self._action = ActionClient(self, FollowPath, _ACTION)
         # The action client can cancel only those goals that it knows of.
         self._cancel_all = self.create_client(CancelGoal, f"{_ACTION}/_action/cancel_goal")
-        self._poses = self.create_publisher(PoseStamped, "pose", RELIABLE)
-        self._reports = self.create_publisher(DriveReport, "drive_report", RELIABLE)
-        self._speed_limits = self.create_publisher(SpeedLimit, "speed_limit", RELIABLE)
-        self.create_subscription(Path, "released_path", self._take_path, LATCHED)
-        self.create_subscription(PathLease, "path_lease", self._take_lease, BEST_EFFORT)
+        publisher = partial(self.create_publisher, qos_profile=RELIABLE, event_callbacks=NO_PUBLISHER_EVENTS)
+        self._poses, self._reports = publisher(PoseStamped, "pose"), publisher(DriveReport, "drive_report")
+        self._speed_limits = publisher(SpeedLimit, "speed_limit")
+        subscribe = partial(self.create_subscription, event_callbacks=NO_SUBSCRIPTION_EVENTS)
+        subscribe(Path, "released_path", self._take_path, LATCHED)
+        subscribe(PathLease, "path_lease", self._take_lease, BEST_EFFORT)
         Diagnostics(self, self._health)
         steady_timer(self, _PERIOD, self._tick)
 
@@ -94,6 +95,7 @@ class Nav2Bridge(ClosingNode):
 
     def _tick(self) -> None:
         base = plain_frame(self._settings[BridgeSettings].robot_base_frame)
+        self._tree.listen()
         found = self._tree.find(base, self._map_frame)
         # tf repeats its last transform for ever, which would hide a robot that has gone silent.
         if found and (found.stamp != self._pose_stamp or not found.stamp):
@@ -138,7 +140,7 @@ class Nav2Bridge(ClosingNode):
             self._driver.running(command, time.monotonic())
             handle.get_result_async().add_done_callback(partial(self._take_result, command))
         else:
-            self._driver.ended(command, "its controller refuses goals; is it active?")
+            self._driver.ended(command, "its controller refuses goals, as an inactive one does")
         self._update()
 
     def _take_result(self, command: Command, asked: Any) -> None:
