@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 import time
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,15 +18,16 @@ from nav_msgs.msg import Path
 from rclpy.action import ActionClient
 
 from coopath_core import InvalidInput
+from coopath_core.problem.settings import check_settings, setting
 from coopath_msgs.msg import DriveReport, PathLease
 from coopath_ros.common.conversions import nanoseconds, plain_frame, pose_to_message, stamp_at
 from coopath_ros.common.diagnostics import OK, WARN, Diagnostics, Health
 from coopath_ros.common.frames import HAS_TF, TransformTree
+from coopath_ros.common.names import topic_name_problem
 from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.qos import BEST_EFFORT, LATCHED, NO_PUBLISHER_EVENTS, NO_SUBSCRIPTION_EVENTS, RELIABLE
 from coopath_ros.common.running import ClosingNode, run_node, steady_timer
 from coopath_ros.fleet.driver import Command, Driver, DriverSettings, DriveState, Report
-from coopath_ros.fleet.settings import BridgeSettings
 
 try:
     from nav2_msgs.action import FollowPath
@@ -40,6 +42,20 @@ _REPORT_PERIOD = 1.0
 # Seconds without a new transform after which the robot's place counts as unknown.
 _POSE_PATIENCE = 2.0
 _ACTION = "follow_path"
+
+
+@dataclass(frozen=True, kw_only=True)
+class BridgeSettings:
+    robot_base_frame: str = setting("base_link", "The robot's frame in tf")
+    tf_topic: str = setting("tf", "Where its transforms are; static ones have _static added", read_only=True)
+    controller_id: str = setting("", "Nav2's controller, if it has several")
+    goal_checker_id: str = setting("", "Nav2's goal checker, if it has several")
+    progress_checker_id: str = setting("", "Nav2's progress checker, if it has several")
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if problem := topic_name_problem(self.tf_topic):
+            raise InvalidInput(f"tf_topic: {problem}")
 
 
 class Nav2Bridge(ClosingNode):

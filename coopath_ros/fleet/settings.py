@@ -45,20 +45,6 @@ class DispatcherNodeSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BridgeSettings:
-    robot_base_frame: str = setting("base_link", "The robot's frame in tf")
-    tf_topic: str = setting("tf", "Where its transforms are; static ones have _static added", read_only=True)
-    controller_id: str = setting("", "Nav2's controller, if it has several")
-    goal_checker_id: str = setting("", "Nav2's goal checker, if it has several")
-    progress_checker_id: str = setting("", "Nav2's progress checker, if it has several")
-
-    def __post_init__(self) -> None:
-        check_settings(self)
-        if problem := topic_name_problem(self.tf_topic):
-            raise InvalidInput(f"tf_topic: {problem}")
-
-
-@dataclass(frozen=True, kw_only=True)
 class SimulatorSettings:
     robots: tuple[str, ...] = setting((), "The robots' names, which begin their topics", read_only=True)
     starts: tuple[float, ...] = setting((), "x and y of each robot in turn; random if empty", read_only=True)

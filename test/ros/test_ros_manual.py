@@ -18,7 +18,7 @@ from coopath_msgs import msg
 from coopath_msgs.srv import PlanPaths
 from coopath_ros.common.floor_inputs import HAS_MAP_UPDATES
 from coopath_ros.fleet.driver import DriverSettings, DriveState
-from coopath_ros.fleet.settings import BridgeSettings
+from coopath_ros.fleet.nav2_bridge import BridgeSettings
 from coopath_ros.planner.outcome import STATUSES
 
 ROOT = Path(__file__).resolve().parents[2]
