@@ -48,9 +48,9 @@ def _cost(plan: FleetPlan) -> str:
 
 def _metres_and_seconds(plan: FleetPlan) -> str:
     least = float(plan.least_distance.sum())
-    alone = f" ({least:.1f} m if each were alone)" if least > 0 and len(plan.names) > 1 else ""
+    bound = f" (lower bound {least:.1f} m)" if least > 0 else ""
     last = plan.arrival.max(initial=0)
-    return f"{_robots(plan)}, {plan.distance.sum():.1f} m in all{alone}, last arrival after {last:.1f} s"
+    return f"{_robots(plan)}, {plan.distance.sum():.1f} m in all{bound}, last arrival after {last:.1f} s"
 
 
 def as_json(problem: MetricProblem | GridProblem, plan: FleetPlan) -> str:
