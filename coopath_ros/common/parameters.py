@@ -74,6 +74,12 @@ class Parameters:
         current: RobotSettings = self._current.get((f"{name}.", RobotSettings), _AS_THE_FLEET)
         return current
 
+    @property
+    def own_radii(self) -> frozenset[float]:
+        return frozenset(own.radius for own in self._current.values() if isinstance(own, RobotSettings)) - {
+            0.0
+        }
+
     def sized(self, tasks: Iterable[RobotTask]) -> tuple[RobotTask, ...]:
         """The tasks, with their robots' own parameters wherever they have a 0."""
         return tuple(
@@ -164,5 +170,13 @@ def _warn_of_misspellings(node: Node, given: list[str], declared: list[str]) -> 
         prefix = name[: name.rfind(".") + 1]
         known = list(RobotSettings.__dataclass_fields__) if prefix else declared
         near = get_close_matches(name[len(prefix) :].lower(), known, n=1)
-        if near and not node.has_parameter(name):
+        if near and prefix + near[0] != name and not node.has_parameter(name) and not _is_the_planner_s(name):
             node.get_logger().warning(f"there is no parameter {name!r}; did you mean {prefix + near[0]!r}?")
+
+
+def _is_the_planner_s(name: str) -> bool:
+    from coopath_core.pipeline import (
+        PlannerSettings,  # slow to import, and the bridge has no other use for it
+    )
+
+    return name in PlannerSettings.__dataclass_fields__

@@ -50,7 +50,7 @@ class Input:
         self._type = message_type
         self._topic = topic
         self._callback = callback
-        self._depth = profiles[0].depth
+        self._depth = profiles[0].depth if profiles else 1
         self._subscriptions: dict[_Kind, Any] = {}
         self.sent_at = 0
         """Of the latest message, in nanoseconds of its sender's wall clock."""
@@ -58,7 +58,7 @@ class Input:
         self._last_came_by: set[_Kind] = set()
         for profile in profiles:
             self._subscribe((profile.reliability, profile.durability))
-        self.name: str = next(iter(self._subscriptions.values())).topic_name
+        self.name: str = node.resolve_topic_name(topic)
 
     def match_publishers(self) -> None:
         for publisher in self._node.get_publishers_info_by_topic(self.name):

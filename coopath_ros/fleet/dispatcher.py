@@ -153,7 +153,12 @@ class DispatcherNode(ClosingNode):
     def _tick(self) -> None:
         self._is_sound = False
         tick = self.get_clock().now()
-        self._now += min(max((tick - self._last_tick).nanoseconds / 1e9, 0.0), _LONGEST_TICK)
+        elapsed = (tick - self._last_tick).nanoseconds / 1e9
+        if elapsed > 2 * _LONGEST_TICK and self._now:
+            self.get_logger().warning(
+                f"this node stood still for {elapsed:.1f} s; is its machine overloaded?"
+            )
+        self._now += min(max(elapsed, 0.0), _LONGEST_TICK)
         self._last_tick = tick
         if self._floor.floor:
             self._read_messages()

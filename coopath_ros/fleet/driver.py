@@ -20,7 +20,7 @@ _HEADWAY = 0.1
 @dataclass(frozen=True, kw_only=True)
 class DriverSettings:
     dispatcher_timeout: float = setting(
-        1.0, "Seconds without a word from the dispatcher before the robot is stopped", range=(0.3, 86400.0)
+        1.5, "Seconds without a word from the dispatcher before the robot is stopped", range=(0.3, 86400.0)
     )
     controller_timeout: float = setting(
         2.0, "Seconds without a sign of life from the controller before a goal is lost", range=(0.1, 86400.0)

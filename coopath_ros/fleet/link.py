@@ -97,7 +97,8 @@ class RobotInputs:
         self._pose = inputs.subscribe_to_pose(name, pose_source, self._hear_pose)
         self._cancel = inputs.subscribe(Empty, f"{name}/cancel", self._hear_cancel)
         self._goal = inputs.subscribe(PoseStamped, f"{name}/goal", self._hear_goal)
-        self._report = inputs.subscribe(DriveReport, f"{name}/drive_report", on_report)
+        # Each subscription slows the node, and many robots never report.
+        self._report = inputs.subscribe(DriveReport, f"{name}/drive_report", on_report, expected=())
 
     def take_poses_from(self, source: str) -> None:
         if source != self._pose_source:

@@ -154,7 +154,10 @@ class PlannerNode(ClosingNode):
         self._pool.no_map = self._floor.refusals.get("map", self._pool.no_map)
         before, floor = self._scene and self._scene.floor, self._floor.floor
         if floor and floor is not before:
-            self.get_logger().info(f"map: {_describe(floor)}", throttle_duration_sec=10.0)
+            if before and before.site == floor.site:  # a live map changes all the time
+                self.get_logger().info(f"map: {_describe(floor)}", throttle_duration_sec=10.0)
+            else:
+                self.get_logger().info(f"map: {_describe(floor)}")
             self._update_scene()
             if before and before.frame_id == floor.frame_id:
                 self._topics.floor_changed()
@@ -163,7 +166,10 @@ class PlannerNode(ClosingNode):
 
     def _update_scene(self) -> None:
         floor, settings, before = self._floor.floor, self._settings[PlannerSettings], self._scene
-        if floor is None or (scene := Scene(floor, settings, self._settings[FootprintSettings])) == before:
+        if floor is None:
+            return
+        scene = Scene(floor, settings, self._settings[FootprintSettings], self._settings.own_radii)
+        if scene == before:
             return
         self._scene = scene
         self._pool.set_scene(scene)

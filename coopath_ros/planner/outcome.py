@@ -23,6 +23,8 @@ class Scene:
     floor: Floor
     settings: PlannerSettings
     footprints: FootprintSettings
+    radii: frozenset[float]
+    """Of the robots that have their own, so that their floors are ready before they are asked for."""
 
 
 class StatedFrame(NamedTuple):

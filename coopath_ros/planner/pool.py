@@ -253,14 +253,14 @@ class WorkerPool:
             ticket.lateness_allowed += _prepare_seconds(scene) * _OWN_FLOOR_SHARE
         self._command(
             slot,
-            Solve(ticket.request, ticket.arrived_at - ticket.reply_time),
+            Solve(ticket.request, ticket.arrived_at - ticket.reply_time, ticket.patient),
             ticket.due_at + ticket.lateness_allowed,
         )
 
     def _prepare(self, slot: _Slot, scene: Scene) -> None:
         known = slot.scene is not None and slot.scene.floor is scene.floor
         slot.scene, slot.scene_number = scene, self._scene_number
-        command = Prepare(None if known else scene.floor, scene.settings, scene.footprints)
+        command = Prepare(None if known else scene.floor, scene.settings, scene.footprints, scene.radii)
         self._command(slot, command, time.monotonic() + _prepare_seconds(scene))
 
     def _command(self, slot: _Slot, command: Prepare | Solve, stuck_at: float) -> None:

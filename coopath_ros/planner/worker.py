@@ -11,6 +11,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
@@ -35,12 +36,15 @@ class Prepare:
     floor: Floor | None
     settings: PlannerSettings
     footprints: FootprintSettings
+    radii: frozenset[float]
 
 
 @dataclass(frozen=True)
 class Solve:
     request: Request
     started_at: float
+    is_patient: bool
+    """The time for preparing floors of new sizes is then added to the deadline."""
 
 
 class Cancel:
@@ -92,10 +96,13 @@ class _Worker:
         self._footprints = command.footprints
         # The next request is most likely like the last, or takes the parameters as they are.
         last = self._last_request
+        tasks = last.tasks or [
+            RobotTask("", Pose(0.0, 0.0), radius=radius) for radius in (0.0, *command.radii)
+        ]
         with suppress(InvalidInput):  # each request will meet the same error, and report it
             occupancy_map = self._map_for(last)
             for settings in dict.fromkeys((self._settings, replace(self._settings, **last.floor_settings))):
-                self._planner.prepare(occupancy_map, settings, site=self._floor.site, tasks=last.tasks)
+                self._planner.prepare(occupancy_map, settings, site=self._floor.site, tasks=tasks)
         return Prepared()
 
     def _solve(self, command: Solve) -> PlanOutcome:
@@ -112,11 +119,16 @@ class _Worker:
                     occupancy_map, tasks, settings, plan.poses, plan.step_duration, site=self._floor.site
                 ):
                     return PlanOutcome(plan.status.name, FleetPlan(status=plan.status), is_kept=True)
+            started_at = command.started_at
+            if command.is_patient:
+                began_at = time.monotonic()
+                self._planner.prepare(occupancy_map, settings, site=self._floor.site, tasks=request.tasks)
+                started_at += time.monotonic() - began_at
             plan = self._planner.plan(
                 occupancy_map,
                 request.tasks,
                 settings,
-                started_at=command.started_at,
+                started_at=started_at,
                 on_plan=self._report,
                 cancel=self._cancelled.is_set,
                 obstacles=request.obstacles,

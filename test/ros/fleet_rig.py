@@ -31,11 +31,11 @@ def xy(message):
 
 
 class Fleet:
-    def __init__(self, ros, starts, *, simulator=None, **dispatcher):
+    def __init__(self, ros, starts, *, simulator=None, planner=None, **dispatcher):
         self.ros = ros
         names = f"[{','.join(starts)}]"
         self.map = ros.publish("map", warehouse())
-        self.planner = ros.start("coopath_ros", worker_processes=1)
+        self.planner = ros.start("coopath_ros", worker_processes=1, **(planner or {}))
         self.dispatcher = ros.start(
             "coopath_ros.fleet.dispatcher", robots=names, **{"silence_timeout": 30, **dispatcher}
         )

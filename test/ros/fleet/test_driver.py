@@ -97,7 +97,7 @@ def test_a_goal_that_is_accepted_long_after_the_stop_is_cancelled_too(rig):
 @pytest.mark.parametrize("lease", [None, 2], ids=["no lease", "the lease of a path that has not come"])
 def test_the_robot_stops_without_the_dispatcher_s_word_and_does_not_resume_by_itself(rig, lease):
     rig.release(1)
-    rig.wait(0.9, lease=lease)
+    rig.wait(1.4, lease=lease)
     assert rig.sent() == [1]
     rig.wait(0.2, lease=lease)
     assert (rig.sent(), rig.state) == ([1, None], ABORTED)

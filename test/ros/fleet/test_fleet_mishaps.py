@@ -3,16 +3,20 @@
 import math
 import signal
 
+import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from fleet_rig import NORTH, SOUTH, Fleet, stamped, warehouse, xy
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Path
+from scipy.ndimage import distance_transform_edt
 from std_msgs.msg import Empty
 from std_srvs.srv import SetBool
 
+from coopath_core.floor import OccupancyMap
 from coopath_msgs.msg import DriveReport, Fault, FleetPlan, FleetStatus, PathLease, RobotPath, RobotStatus
 from coopath_msgs.srv import PlanPaths
+from coopath_ros.common.conversions import map_from_message, map_to_message
 from coopath_ros.common.qos import RELIABLE
 
 DISPATCHER = "coopath_dispatcher"
@@ -152,6 +156,21 @@ def test_an_abort_has_the_stretch_withdrawn_and_another_released(fleet, driving)
     fleet.ros.wait_for(lambda: len(driving.paths) > count + 1 and driving.paths[-1].poses)
     assert not driving.paths[count].poses
     driving.place = xy(driving.paths[-1].poses[5])  # it gets on, so the stop is forgotten
+
+
+def test_a_robot_is_not_blocked_by_its_own_mark_in_a_live_costmap(fleet, driving):
+    driving.cancels.publish(Empty())
+    driving.wait_for_stop()
+    y, x = (np.indices((40, 100)) + 0.5) * 0.1
+    solid = (map_from_message(warehouse()).values == 100) | (
+        np.hypot(x - driving.place[0], y - driving.place[1]) < 0.24
+    )
+    metres = distance_transform_edt(~solid) * 0.1
+    costs = np.select([solid, metres <= 0.25], [100, 99], 98 * np.exp(-3 * (metres - 0.25)))
+    fleet.map.publish(map_to_message(OccupancyMap(costs.astype(np.int8), 0.1)))
+    fleet.ros.spin(0.3)
+    driving.set_off((9.0, SOUTH))
+    fleet.map.publish(warehouse())
 
 
 def test_the_stop_of_a_robot_that_is_taken_out_stays_to_be_heard(fleet, driving):

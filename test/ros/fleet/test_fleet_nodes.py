@@ -17,9 +17,10 @@ from visualization_msgs.msg import MarkerArray
 
 from coopath_core.execution.dispatch import DispatchSettings, RobotState
 from coopath_core.execution.simulation import Disturbances
+from coopath_core.floor import OccupancyMap
 from coopath_core.pipeline import FleetPlanner
-from coopath_msgs.msg import Fault, FleetStatus, RobotStatus
-from coopath_ros.common.conversions import map_from_message
+from coopath_msgs.msg import Fault, FleetStatus, PathLease, RobotStatus
+from coopath_ros.common.conversions import map_from_message, map_to_message
 from coopath_ros.common.qos import BEST_EFFORT
 from coopath_ros.fleet.settings import DispatcherNodeSettings, SimulatorSettings
 
@@ -75,10 +76,24 @@ def test_the_example_fleet_manager_has_every_place_visited(ros):
     assert example.read_text() in (ROOT / "docs" / "fleet.md").read_text()
 
 
-def test_the_simulator_hands_out_its_own_random_goals(ros):
-    fleet = Fleet(ros, {"r1": (1.0, SOUTH), "r2": (3.0, SOUTH)}, simulator={"tasks": 3})
+def test_the_simulator_hands_out_its_own_random_goals_to_a_mixed_fleet_that_keeps_the_site_s_rules(ros):
+    keepout = np.zeros((1, 2), np.int8)
+    keepout[0, 1] = 100
+    ros.publish("keepout_filter_mask", map_to_message(OccupancyMap(keepout, 5.0)))
+    ros.publish("speed_filter_mask", map_to_message(OccupancyMap([[25]], 10.0)))
+    own = {"small.radius": 0.15, "small.max_speed": 1.6}
+    starts = {"small": (1.0, SOUTH), "usual": (3.0, SOUTH)}
+    # The dispatcher is told nothing: it has the planner's word.
+    fleet = Fleet(ros, starts, planner={"max_speed": 2.0, **own}, simulator={"tasks": 3, **own})
+    poses = {name: ros.collect(PoseStamped, f"{name}/pose", 100) for name in starts}
+    leases = ros.collect(PathLease, "small/path_lease", 1)
     ros.wait_for(lambda: sum(robot.goals_reached for robot in fleet.statuses[-1].robots) == 3)
     assert [robot.state for robot in fleet.statuses[-1].robots] == [RobotStatus.ARRIVED] * 2
+    assert (leases[-1].speed_limit, leases[-1].speed_percent) == pytest.approx((1.2, 75))
+    for name, limit in (("small", 1.2), ("usual", 1.5)):
+        places = np.array([xy(pose) for pose in poses[name]])
+        assert np.linalg.norm(np.diff(places, axis=0), axis=1).max() == pytest.approx(0.1 * limit)
+        assert places[:, 0].max() <= 5.0
 
 
 def test_the_dispatcher_outlives_bad_messages_a_new_map_and_its_planner(ros):

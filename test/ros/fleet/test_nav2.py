@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from fleet_rig import NORTH, SOUTH, Fleet, stamped, warehouse, xy
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import Path
 from ros_harness import ctrl_c
 from std_msgs.msg import Empty
@@ -133,8 +133,13 @@ def test_the_bridge_follows_stops_and_reports_with_the_test_as_dispatcher(ros, t
     release((1.0, NORTH), (9.0, NORTH))
     assert "from its path" in wait_for(DriveReport.ABORTED).message
 
+    lease.speed_percent = 40.0
+    ros.spin(0.5)
     release(robot.place, (9.0, SOUTH))
     robot.wait_until_driving()
+    commands = ros.collect(Twist, "r1/cmd_vel", 1)
+    assert ros.wait_for(lambda: commands)[0].linear.x == pytest.approx(0.2)
+    lease.speed_percent = 0.0
     release()
     wait_for(DriveReport.STOPPED)
     assert robot.wait_until_still()[0] < 4.0

@@ -129,6 +129,13 @@ def test_long_requests_whose_clients_have_gone_give_way_to_short_ones(ros):
         )
 
 
+def test_a_node_does_not_take_another_s_parameter_for_a_misspelling(ros):
+    given = {"a.radius": 0.3, "max_speed": 1.0, "a.radios": 0.3}
+    node = ros.start("coopath_ros.demo.map_publisher", **given)
+    ros.wait_for(lambda: ros.node.count_publishers("/map"))
+    assert node.log.count("no parameter") == 1 and "'a.radios'; did you mean 'a.radius'" in node.log
+
+
 def test_a_bad_parameter_gives_no_traceback_if_rclpy_destroys_the_half_built_node(ros):
     """Lyrical's does, at shutdown; the others have let go of the node by then, unless it is held as here."""
     program = (
