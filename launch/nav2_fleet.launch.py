@@ -20,7 +20,7 @@ ARGUMENTS = {
     "max_speed": ("", "The robots' top speed, in m/s"),
     "unlocated_robots": ("hold", "hold: nothing moves until every robot's place is known; or ignore"),
     "robot_base_frame": ("", "A robot's frame in tf; <robot> stands for its name"),
-    "tf_topic": ("", "Where a robot's transforms are: tf in its namespace, or /tf if all share one tree"),
+    "tf_topic": ("", "Where a robot's transforms are, if neither on its own tf nor on /tf"),
     "bridges": ("true", "false if each robot runs its own nav2_bridge"),
     "namespace": ("", "Of the nodes, their topics and the robots"),
     "use_sim_time": ("", "Run on the time on /clock"),

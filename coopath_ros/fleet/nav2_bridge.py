@@ -22,7 +22,7 @@ from coopath_core.problem.settings import check_settings, setting
 from coopath_msgs.msg import DriveReport, PathLease
 from coopath_ros.common.conversions import nanoseconds, plain_frame, pose_to_message, stamp_at
 from coopath_ros.common.diagnostics import OK, WARN, Diagnostics, Health
-from coopath_ros.common.frames import HAS_TF, TransformTree
+from coopath_ros.common.frames import HAS_TF, Placed, TransformTree
 from coopath_ros.common.names import topic_name_problem
 from coopath_ros.common.parameters import Parameters
 from coopath_ros.common.qos import BEST_EFFORT, LATCHED, NO_PUBLISHER_EVENTS, NO_SUBSCRIPTION_EVENTS, RELIABLE
@@ -73,6 +73,7 @@ class Nav2Bridge(ClosingNode):
         self._reported_at = 0.0
 
         self._tree = TransformTree(self, self._settings[BridgeSettings].tf_topic)
+        self._shared_tree: TransformTree | None = None
         self._action = ActionClient(self, FollowPath, _ACTION)
         # The action client can cancel only those goals that it knows of.
         self._cancel_all = self.create_client(CancelGoal, f"{_ACTION}/_action/cancel_goal")
@@ -110,9 +111,7 @@ class Nav2Bridge(ClosingNode):
         self._speed_limits.publish(SpeedLimit(percentage=True, speed_limit=self._speed_percent))
 
     def _tick(self) -> None:
-        base = plain_frame(self._settings[BridgeSettings].robot_base_frame)
-        self._tree.listen()
-        found = self._tree.find(base, self._map_frame)
+        found = self._locate()
         # tf repeats its last transform for ever, which would hide a robot that has gone silent.
         if found and (found.stamp != self._pose_stamp or not found.stamp):
             self._pose_stamp, self._located_at = found.stamp, time.monotonic()
@@ -121,6 +120,19 @@ class Nav2Bridge(ClosingNode):
             message.header.frame_id, message.header.stamp = self._map_frame, stamp_at(found.stamp)
             self._poses.publish(message)
         self._update()
+
+    def _locate(self) -> Placed | None:
+        """Robots without a tf topic of their own share /tf, and have their names before their frames."""
+        base = plain_frame(self._settings[BridgeSettings].robot_base_frame)
+        self._tree.listen()
+        if self._tree.frames or self._tree.is_new:
+            return self._tree.find(base, self._map_frame)
+        self._shared_tree = self._shared_tree or TransformTree(self, "/tf")
+        self._shared_tree.listen()
+        robot = self.get_namespace().rpartition("/")[2]
+        return self._shared_tree.find(
+            base if base.startswith(f"{robot}/") else f"{robot}/{base}", self._map_frame
+        )
 
     def _update(self) -> None:
         now = time.monotonic()

@@ -1,6 +1,7 @@
 """The bridge and its launch file, with Nav2's own controller server and loopback simulator."""
 
 import math
+import re
 import signal
 from pathlib import Path as FilePath
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 from fleet_rig import NORTH, SOUTH, Fleet, stamped, warehouse, xy
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist
 from nav_msgs.msg import Path
 from ros_harness import ctrl_c
 from std_msgs.msg import Empty
@@ -153,7 +154,7 @@ def test_the_bridge_follows_stops_and_reports_with_the_test_as_dispatcher(ros, t
     renewals.reset()
 
     release(robot.place, (x + 0.5, 3.0))  # into the rack
-    assert "aborted with" in wait_for(DriveReport.ABORTED).message
+    assert re.search(r"104 \(PATIENCE_EXCEEDED|106 \(NO_VALID_CONTROL", wait_for(DriveReport.ABORTED).message)
 
     release(robot.place, (9.5, SOUTH))
     robot.wait_until_driving()
@@ -195,4 +196,27 @@ def test_the_launch_file_has_two_nav2_robots_change_places(ros, launch, tmp_path
     ros.wait_for(have_arrived, 120)
     assert all(math.dist(robot.place, goal) < 0.3 for robot, goal in zip(robots, goals))
     assert ros.node.count_subscribers("/site_map") >= 2
+    ctrl_c(launched)
+
+
+@pytest.mark.skipif(not HAS_NAV2, reason="needs nav2_msgs, which PyPI lacks")
+def test_the_launch_file_in_a_namespace_finds_robots_on_a_shared_tf_and_holds_for_one_that_is_not(
+    ros, launch
+):
+    from tf2_msgs.msg import TFMessage
+
+    transform = TransformStamped(child_frame_id="r1/base_link")
+    transform.header.frame_id, transform.transform.translation.x, transform.transform.translation.y = (
+        "map",
+        2.0,
+        1.0,
+    )
+    ros.publish("/tf_static", TFMessage(transforms=[transform]))
+    ros.publish("site/map", warehouse())
+    launched = launch("nav2_fleet.launch.py", "robots:=r1,r2", "namespace:=site", "robot_radius:=0.3")
+    poses = ros.collect(PoseStamped, "site/r1/pose", 1)
+    statuses = ros.collect(FleetStatus, "site/coopath_dispatcher/status")
+    assert xy(ros.wait_for(lambda: poses)[0]) == (2.0, 1.0)
+    ros.wait_for(lambda: statuses and "held" in statuses[-1].problem and "r1" not in statuses[-1].problem)
+    ros.wait_for(lambda: "no new transform from 'map' to 'base_link' on /site/r2/tf" in launched.log)
     ctrl_c(launched)
