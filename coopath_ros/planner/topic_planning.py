@@ -53,6 +53,7 @@ class TopicPlanning:
         self._published: Published | None = None
         self._listeners: list[Callable[[PlanOutcome], None]] = []
         self._overtaken = 0
+        self._is_floor_newer = False
 
     @property
     def outrun(self) -> bool:
@@ -61,10 +62,19 @@ class TopicPlanning:
 
     def input_changed(self) -> None:
         self._published = None
-        self.floor_changed()
+        self._begin_again()
 
     def floor_changed(self) -> None:
         """Leads to a new plan only if the published one is no longer valid."""
+        if self._ticket and self._overtaken >= _OVERTAKEN_BEFORE_HURRY:
+            self._is_floor_newer = (
+                True  # a live map never rests, so this solve is checked against it afterwards
+            )
+        else:
+            self._begin_again()
+
+    def _begin_again(self) -> None:
+        self._is_floor_newer = False
         if not self.fleet.has_orders:
             return
         if self._ticket:
@@ -139,12 +149,14 @@ class TopicPlanning:
         if ticket is not self._ticket:
             return
         self._ticket = None
-        if outcome.is_kept:
-            self._overtaken = 0
-            return
         if outcome.status == Status.CANCELLED.name:  # stopped early, at its first plan
             outcome = replace(outcome, status=Status.SOLVED.name)
-        self._conclude(outcome, ticket.arrived_at, ticket.request.tasks)
+        if outcome.is_kept:
+            self._overtaken = 0
+        else:
+            self._conclude(outcome, ticket.arrived_at, ticket.request.tasks)
+        if self._is_floor_newer:
+            self._begin_again()
 
     def _conclude(self, outcome: PlanOutcome, began_at: float, tasks: tuple[RobotTask, ...] = ()) -> None:
         self._overtaken = 0

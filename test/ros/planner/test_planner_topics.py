@@ -1,12 +1,13 @@
 import os
 import sys
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from planner_rig import NODE, SWAP, Planner, assert_safe, crowd, faults, grid, stamped, two_rooms, warehouse
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -139,6 +140,24 @@ def test_input_that_never_rests_still_gets_plans(ros):
         planner.send_tasks([moved, *crowd()[1:]])
         ros.spin(pause := pause * 1.3)
     assert planner.outcome().status == FleetPlan.SOLVED
+
+
+def test_a_map_that_never_rests_gets_a_plan_and_another_when_that_is_obstructed(ros):
+    planner = Planner(ros, two_rooms(door=1.2), settle_time=0.001)
+    values, flickers = two_rooms(door=1.2), count()
+
+    def flicker():
+        values[-3, 3] = next(flickers) % 50
+        publisher.publish(grid(values))
+
+    publisher = ros.node.create_publisher(OccupancyGrid, "map", LATCHED)
+    ros.node.create_timer(0.01, flicker)
+    ros.wait_for(lambda: next(flickers) > 20)
+    tasks = [RobotTask("a", Pose(1.0, 2.0), Pose(7.0, 2.0)), RobotTask("b", Pose(7.0, 1.0), Pose(1.0, 1.0))]
+    planner.send_tasks(tasks)
+    assert planner.outcome().has_paths
+    values[36:44, 40:48] = 100
+    assert_safe(planner.outcome(), tasks, values)
 
 
 @pytest.mark.parametrize(
