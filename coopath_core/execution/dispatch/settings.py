@@ -17,7 +17,7 @@ class DispatchSettings:
         1.5, "A stretch is extended while less than this is left of it, in m", range=(0.01, 1000.0)
     )
     replan_interval: float = setting(
-        1.0, "Least seconds from a plan to the next request; goals in between share it", range=(0.0, _DAY)
+        0.25, "Least seconds from a plan to the next request; goals in between share it", range=(0.0, _DAY)
     )
     patience: int = setting(
         10, "Plans that may bring a robot no nearer before one stays in force for it", range=(1, 10_000)

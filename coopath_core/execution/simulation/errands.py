@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import count, islice
-from typing import Any
 
 from coopath_core.floor import OccupancyMap, Pose, SiteRules
 from coopath_core.floor.map.site import NO_RULES
@@ -23,11 +22,10 @@ def random_errands(
     site: SiteRules = NO_RULES,
 ) -> tuple[list[Pose], Iterator[Pose]]:
     """A start for each robot, and the goals in the order in which they are handed out."""
-    rules: dict[str, Any] = {} if site == NO_RULES else {"site": site}
-    starts = planner.random_tasks(occupancy_map, robots, settings, seed=settings.seed, **rules)
+    starts = planner.random_tasks(occupancy_map, robots, settings, seed=settings.seed, site=site)
     seeds = (settings.seed + (batch << 64) for batch in count(1))
     batches = (
-        planner.random_tasks(occupancy_map, _BATCH, settings, seed=seed, separation=0.0, **rules)
+        planner.random_tasks(occupancy_map, _BATCH, settings, seed=seed, separation=0.0, site=site)
         for seed in seeds
     )
     return [task.start for task in starts], islice((task.start for batch in batches for task in batch), tasks)

@@ -10,6 +10,8 @@ from scipy.spatial import cKDTree
 
 # Metres. With no margin, discs may touch; rounding must not make that an overlap.
 _ROUNDING = 1e-5
+# For so few, trying all pairs is quicker than building a tree.
+_FEW_ROBOTS = 20
 
 
 class DistanceMeter:
@@ -22,6 +24,8 @@ class DistanceMeter:
             self.min_distance = float(cKDTree(positions).query(positions, k=2)[0][:, 1].min())
         self._radii = np.full(len(positions), radius, float)
         self._positions = positions
+        count = len(positions)
+        self._all_pairs = np.column_stack(np.triu_indices(count, 1)) if count <= _FEW_ROBOTS else None
         self._overlapping: set[tuple[int, int]] = set()
 
     def record(self, positions: NDArray[np.float64]) -> None:
@@ -30,8 +34,10 @@ class DistanceMeter:
         if len(positions) < 2:
             return
         travel = positions - before
-        reach = max(self.min_distance, 2 * self._radii.max()) + 2 * np.hypot(*travel.T).max() + _ROUNDING
-        pairs = cKDTree(before).query_pairs(reach, output_type="ndarray")
+        pairs = self._all_pairs
+        if pairs is None:
+            reach = max(self.min_distance, 2 * self._radii.max()) + 2 * np.hypot(*travel.T).max() + _ROUNDING
+            pairs = cKDTree(before).query_pairs(reach, output_type="ndarray")
         offset, drift = (array[pairs[:, 0]] - array[pairs[:, 1]] for array in (before, travel))
         nearest_at = -(offset * drift).sum(axis=1) / np.maximum((drift * drift).sum(axis=1), 1e-18)
         distances = np.hypot(*(offset + np.clip(nearest_at, 0, 1)[:, None] * drift).T)

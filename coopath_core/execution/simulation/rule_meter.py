@@ -21,7 +21,7 @@ class RuleMeter:
     """Each of `KINDS` is counted once from when a robot begins to offend until it ceases.
 
     A robot that steers cannot help a little way against a lane, as when it sets off across one, so that
-    counts only beyond `lane_slack` metres at a time.
+    counts only once it has gone `lane_slack` metres backwards along the lane.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class RuleMeter:
         self._counts = dict.fromkeys(KINDS, 0)
         self._offending = np.zeros((len(KINDS), 1, len(positions)), bool)
         self._against = np.zeros(len(positions))
-        self._floor: tuple[Walls, OccupancyMap | None, TrafficRules] | None = None
+        self._floor: tuple[Walls, SiteRules, TrafficRules] | None = None
 
     @property
     def counts(self) -> dict[str, int]:
@@ -41,7 +41,7 @@ class RuleMeter:
 
     def set_floor(self, walls: Walls, site: SiteRules, lane_width: float) -> None:
         self._judge()
-        self._floor = walls, site.keepout, TrafficRules(site, lane_width)
+        self._floor = walls, site, TrafficRules(site, lane_width)
 
     def record(self, positions: Points) -> None:
         self._frames.append(positions)
@@ -52,22 +52,25 @@ class RuleMeter:
         frames, self._frames = np.array(self._frames), self._frames[-1:]
         if self._floor is None or len(frames) < 2 or not frames.size:
             return
-        walls, keepout, traffic = self._floor
+        walls, site, traffic = self._floor
         starts, ends = frames[:-1], frames[1:]
         lengths = np.abs(ends - starts)
         offences = np.zeros((len(KINDS), *ends.shape), bool)
         room = walls.clearance(ends.ravel(), float(self._radii.max())).reshape(ends.shape)
         offences[0] = room < self._radii - _ROUNDING
-        if keepout is not None:
+        if site.keepout is not None:
             offences[1] = np.all(
-                [_in_keepout(keepout, ends + _ROUNDING * 1j**turn) for turn in range(4)], axis=0
+                [_in_keepout(site.keepout, ends + _ROUNDING * 1j**turn) for turn in range(4)], axis=0
             )
         if traffic.has_speed_limits:
             limits = traffic.speed_at((starts + ends) / 2, ends - starts, self._speeds)
             offences[2] = lengths / self._tick > limits + _ROUNDING
-        if traffic.has_one_way_lanes:
-            for tick, against in enumerate(traffic.against_lanes(starts, ends)):
-                self._against = np.where(against | (lengths[tick] == 0), self._against + lengths[tick], 0.0)
+        if site.lanes is not None and traffic.has_one_way_lanes:
+            edges = traffic.opposed_lanes(starts, ends)
+            lanes = (site.lanes.ends - site.lanes.starts)[edges]
+            backwards = -((ends - starts) * np.abs(lanes) / lanes).real
+            for tick, goes_on in enumerate((edges >= 0) | (lengths == 0)):
+                self._against = np.where(goes_on, self._against + backwards[tick], 0.0)
                 offences[3, tick] = self._against > self._lane_slack + _ROUNDING
         history = np.concatenate([self._offending, offences], axis=1)
         self._offending = history[:, -1:]

@@ -66,7 +66,9 @@ class Shift:
     robots: int = setting(10, "Robots in the fleet", range=(1, MAX_ROBOTS))
     tasks: int = setting(100, "Random goals for the whole fleet to reach", range=(0, 1_000_000))
     work_limit: int = setting(
-        30_000, "The solver's work for each plan; a million is about a second", range=(1, 10**12)
+        150_000,
+        "The work of the search for each plan, and of smoothing; a million is about a second",
+        range=(1, 10**12),
     )
     dependencies: bool = setting(True, "Release moves by their dependencies, and not by the clock")
 

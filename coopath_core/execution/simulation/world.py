@@ -5,7 +5,6 @@ from __future__ import annotations
 import random
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from coopath_core.execution.dispatch import Dispatcher, Feedback, PlanRequest
 from coopath_core.execution.simulation.kinematics import KinematicFleet, PursuitFleet
@@ -102,7 +101,6 @@ class World:
         return stretches
 
     def plan(self, request: PlanRequest) -> FleetPlan | InvalidInput:
-        site: dict[str, Any] = {} if self._site == NO_RULES else {"site": self._site}
         try:
             return self.planner.plan(
                 self._map,
@@ -111,7 +109,7 @@ class World:
                 work_limit=self._work_limit * request.effort,
                 obstacles=request.obstacles,
                 warm_start=request.warm_start,
-                **site,
+                site=self._site,
             )
         except InvalidInput as error:
             return error

@@ -19,6 +19,8 @@ from coopath_core.pipeline import PlannerSettings
 
 _LONG_WAIT_STEPS = 4
 _MOST_RECONSIDERED = 2
+# The bends round an obstacle are shallow, so they are cut by less than a sharp corner is.
+_WALL_SHARE = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def room_to_cut_corners(settings: PlannerSettings, lookahead: float, *, has_lane
         return {}
     overrides = {
         "margin": min(settings.margin + cut, 100.0),
-        "wall_clearance": max(settings.wall_clearance, cut),
+        "wall_clearance": max(settings.wall_clearance, round(_WALL_SHARE * cut, 6)),
     }
     return {**overrides, "lane_width": settings.lane_width + cut} if has_lanes else overrides
 

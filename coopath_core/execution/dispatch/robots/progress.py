@@ -12,7 +12,9 @@ from coopath_core.execution.dispatch.settings import DispatchSettings
 _LEAST_GAIN = 0.05
 _EXACT = 0.001
 # A robot that has gained nothing near the end of its stretch for this many seconds is there.
-_SETTLE_SECONDS = 1.0
+_SETTLE_SECONDS = 0.6
+# It is given this long to get going on a new stretch, however short.
+_SET_OFF_SECONDS = 1.0
 # A controller judges its tolerances by poses that are not quite the ones that it sends.
 _TOLERANCE_SLACK = 1.2
 # How far a robot may drive and turn before a source that is quiet at rest, such as AMCL, says so.
@@ -44,7 +46,7 @@ class Progress:
         if not settings.silence_timeout and seen.is_quiet(now):
             tolerance += _UNREPORTED_DISTANCE
         stretch.is_near_end = short <= tolerance
-        has_settled = now - max(self.gained_at, self._released_at) >= _SETTLE_SECONDS
+        has_settled = now - self.gained_at >= _SETTLE_SECONDS and now - self._released_at >= _SET_OFF_SECONDS
         if stretch.is_near_end and (has_settled or short < _EXACT):
             stretch.finish()
 
