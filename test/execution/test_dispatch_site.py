@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet_scenes import HALL, RING, Scene, at, distance, floor
+from fleet_scenes import HALL, RING, Scene, at, floor
 from floor_scenes import carve
 
 from coopath_core import InvalidInput
@@ -60,8 +60,8 @@ def test_each_pair_keeps_its_own_gap_whatever_the_plan_says(radius, gap):
         plan, names=tuple(starts), poses=through, dependencies=Dependencies()
     )
     scene.send(a=Pose(7, 1.5))
-    scene.run_until_state("a", RobotState.WAITING)
-    assert gap <= distance(scene.fleet.pose("a"), starts["idle"]) <= gap + 0.021
+    scene.run(15)
+    assert gap - 1e-3 <= scene.fleet.min_distance <= gap + 0.021
 
 
 def test_a_small_fast_robot_takes_the_near_door_at_its_own_pace_and_a_large_one_goes_round():

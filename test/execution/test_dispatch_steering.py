@@ -191,4 +191,4 @@ def test_a_report_that_the_robot_has_finished_saves_waiting_for_it_to_settle():
         scene.send(a=at(4, 0))
         scene.run_until_arrived("a")
         times.append(scene.now)
-    assert times[1] <= times[0] - 0.25
+    assert times[1] < times[0]

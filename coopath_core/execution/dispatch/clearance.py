@@ -10,11 +10,17 @@ import numpy as np
 
 from coopath_core.execution.dispatch.robots.robot import Robot
 from coopath_core.execution.dispatch.space.floor_watch import FloorWatch
+from coopath_core.execution.dispatch.space.pursuit import predict_track, predict_tracks_from_rest
 from coopath_core.geometry.arrays import Floats
 from coopath_core.geometry.points import Points
 from coopath_core.geometry.segments import EPSILON, point_gaps, sample_path, segment_gaps
 
 _SPACING = 0.05
+# Of the lookahead: the room that a track should have to spare, how far it may be from its path, and how far
+# backwards it may go along a one-way lane that it crosses.
+_SPARE_SHARE = 0.1
+_CUT_SHARE = 0.5
+_LANE_SHARE = 0.2
 # Metres by which a predicted track may have less room than the plan beside it, or than the robot has now.
 _PLAN_SLACK = 0.01
 _START_SLACK = 0.002
@@ -35,7 +41,7 @@ class Neighbour(NamedTuple):
 
 
 class Obstruction(NamedTuple):
-    """`robot` is None for a wall or a keepout zone."""
+    """`robot` is None for a wall, a keepout zone or a one-way lane."""
 
     robot: Robot | None
 
@@ -45,8 +51,26 @@ class Clearance:
 
     def __init__(self, robots: Mapping[str, Robot], floor: FloorWatch) -> None:
         self.floor = floor
-        self.margin = 0.0
+        self.margin = self.lookahead = 0.0
         self._robots = robots
+
+    @property
+    def widest_cut(self) -> float:
+        """How far beside its path a robot may need room."""
+        return (_CUT_SHARE + 2 * _SPARE_SHARE) * self.lookahead
+
+    def spare(self, robot: Robot) -> float:
+        """Room for what the prediction misses. A robot whose controller has given up here is given more."""
+        return _SPARE_SHARE * self.lookahead * (2 if robot.stops.count else 1)
+
+    def tracks(self, robot: Robot, path: Sequence[complex], now: float) -> list[list[complex]]:
+        """Where the robot may drive if it is sent this path now, the likeliest first."""
+        seen = robot.seen
+        if seen.is_still or robot.stretch.is_near_end:
+            orders = robot.orders() if robot.stretch.is_near_end else ()
+            headings = seen.headings(orders[-1].yaw if orders else None, now)
+            return predict_tracks_from_rest(seen.position, headings, path, self.lookahead)
+        return [predict_track(seen.position, seen.heading, path, self.lookahead)]
 
     def neighbours(self, robot: Robot, centre: complex, reach: float) -> list[Neighbour]:
         """Those whose space may matter to `robot` anywhere within `reach` of `centre`."""
@@ -82,7 +106,33 @@ class Clearance:
                 count, blocker = int(hits[0]), other.robot
         return count, blocker
 
-    def obstruction(
+    def on_tracks(
+        self,
+        robot: Robot,
+        tracks: Sequence[list[complex]],
+        old_end: complex,
+        planned: Sequence[complex],
+        neighbours: Sequence[Neighbour],
+    ) -> Obstruction | None:
+        """The robot drives as before until it has the old end in its sights, so the check begins there."""
+        for track in filter(None, tracks):
+            sweep = [robot.position, *track]
+            first = next((k for k, at in enumerate(sweep) if abs(at - old_end) < self.lookahead), 0)
+            if hit := self._obstruction(robot, sweep[first:], planned, neighbours, self.spare(robot)):
+                return hit
+        return None
+
+    def on_line(
+        self,
+        robot: Robot,
+        line: Sequence[complex],
+        planned: Sequence[complex],
+        neighbours: Sequence[Neighbour],
+        spare: float,
+    ) -> Obstruction | None:
+        return self._obstruction(robot, sample_path(line, _SPACING), planned, neighbours, spare)
+
+    def _obstruction(
         self,
         robot: Robot,
         sweep: Sequence[complex],
@@ -92,8 +142,8 @@ class Clearance:
     ) -> Obstruction | None:
         """What is in the way of the places in `sweep`, of which the first is taken as given.
 
-        They need `spare` room, for what the prediction misses. Where the `planned` path or the first place
-        has less, they need only be no worse than that.
+        They need `spare` room. Where the `planned` path or the first place has less, they need only be no
+        worse than that.
         """
         count = len(sweep)
         points = np.array([*sweep, *sample_path(planned, _SPACING)])
@@ -111,4 +161,9 @@ class Clearance:
         for other in neighbours:
             if not fits(other.room(points), -EPSILON):
                 return Obstruction(other.robot)
-        return None if fits(self.floor.room(points, robot.radius), -np.inf) else Obstruction(None)
+        keeps_lanes = self.floor.backwards(points[:count]) <= _LANE_SHARE * self.lookahead
+        return (
+            None
+            if keeps_lanes and fits(self.floor.room(points, robot.radius), -np.inf)
+            else Obstruction(None)
+        )

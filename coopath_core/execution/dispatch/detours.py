@@ -15,7 +15,8 @@ from coopath_core.geometry.points import Points
 
 _DIRECTIONS = np.exp(1j * np.linspace(0, math.tau, 32, endpoint=False))
 # Metres that the robot really drives, which is less than the leg by its shortfall.
-TRAVELS = np.array([0.06, 0.12, 0.2, 0.3, 0.45, 0.65])
+_TRAVELS = np.array([0.06, 0.12, 0.2, 0.3, 0.45, 0.65])
+LONGEST_TRAVEL = float(_TRAVELS[-1])
 _SHARES = np.linspace(0, 1, 13)
 # Metres of room that are worth having, and the metres of way that one of them is worth.
 _GOOD_ROOM = 0.08
@@ -43,8 +44,8 @@ def detour_places(
         )
 
     start = robot.position
-    stops = (start + TRAVELS[:, None] * _DIRECTIONS).ravel()
-    ends = stops + shortfall * np.tile(_DIRECTIONS, len(TRAVELS))
+    stops = (start + _TRAVELS[:, None] * _DIRECTIONS).ravel()
+    ends = stops + shortfall * np.tile(_DIRECTIONS, len(_TRAVELS))
     first = room(start + (ends - start)[:, None] * _SHARES)
     is_open = first.min(axis=1) >= min(first[0, 0] - _ROUNDING, 0.0)
     is_open &= ~floor.against_lanes(start, ends)

@@ -64,6 +64,7 @@ class Dispatcher:
         self._site = NO_RULES
         self._paused = self._was_held = False
         self._speed_limits: dict[str, float] = {}
+        self.settings = settings
         self._refresh()
         for name in names:
             self.add_robot(name)
@@ -75,6 +76,7 @@ class Dispatcher:
     @settings.setter
     def settings(self, settings: DispatchSettings) -> None:
         self._replanner.settings = self._releaser.settings = settings
+        self._clearance.lookahead = settings.lookahead
 
     @property
     def planner_settings(self) -> PlannerSettings:

@@ -22,8 +22,8 @@ class _TimedReleaser(Releaser):
     def _visit_goal_out_of_turn(self, robot: Robot) -> bool:
         return False
 
-    def _release(self, robot: Robot, points: Sequence[complex], wanted: int, now: float) -> None:
-        robot.release(len(points), [], now)
+    def _release(self, robot: Robot, points: Sequence[complex], due: int, now: float) -> None:
+        robot.release(points, [], now)
 
 
 class TimedDispatcher(Dispatcher):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from coopath_core.execution.dispatch.robots.link import Link
@@ -25,8 +26,9 @@ class HoldUp:
 
     # The robot that it waits for, by the plan's order or because that one is in the way.
     waits_for: str | None = None
-    # Since when a wall or a robot has been in the way.
+    # Since when a wall or a robot has been in the way, and whether a robot has.
     obstructed_since: float | None = None
+    is_crowded: bool = False
     # Since when it has been at rest with a route to drive.
     resting_since: float | None = None
     next_try_at: float = -math.inf
@@ -134,13 +136,12 @@ class Robot:
         if self.trip and not self.stretch.ends_at_goal:
             self.trip.moves_left = None
 
-    def release(self, count: int, track: list[complex], now: float) -> None:
-        """Extend the stretch by the next waypoints."""
-        for _ in range(count):
-            waypoint = self.route.popleft()
-            self._extend(waypoint.point, waypoint.completes, now)
+    def release(self, points: Sequence[complex], track: list[complex], now: float) -> None:
+        """Extend the stretch by the next waypoints, which are to be driven at these points."""
+        for point in points:
+            self._extend(point, self.route.popleft().completes, now)
         self.hold_up = HoldUp()
-        self._announce(count, track, now)
+        self._announce(len(points), track, now)
 
     def release_leg(self, point: complex, count: int, track: list[complex], now: float) -> None:
         """From rest, drive straight to `point`: the last of the next `count` waypoints, or a detour."""

@@ -15,6 +15,9 @@ _QUIET_SECONDS = 2.5
 _TURNING = 0.3
 _REACTION_SECONDS = 0.4
 _SHORTEST_INTERVAL = 0.05
+# Radians: the least turn that a controller makes, and the most before a new path takes effect.
+_TURN_WORTH_MAKING = 0.3
+_UNHEARD_TURN = 1.0
 
 
 class PoseTracker:
@@ -40,11 +43,14 @@ class PoseTracker:
             self.is_still = not has_moved
             self._mark, self._marked_at = self.position, measured_at
 
-    def headings(self, now: float) -> list[float | None]:
-        """Those with which it may set off on a path sent now. A robot that is turning goes on a while."""
-        if self.heading is None or abs(self._turn_speed) < _TURNING or self.is_quiet(now):
-            return [self.heading]
-        return [self.heading, self.heading + self._turn_speed * (now - self.seen_at + _REACTION_SECONDS)]
+    def headings(self, told: float | None, now: float) -> list[float | None]:
+        """Those with which it may set off on a path sent now. Until it hears, it turns as it was `told`."""
+        headings = [self.heading]
+        if self.heading is not None and abs(self._turn_speed) >= _TURNING and not self.is_quiet(now):
+            headings.append(self.heading + self._turn_speed * (now - self.seen_at + _REACTION_SECONDS))
+        if self.heading is not None and abs(turn := self.turn_to(told)) > _TURN_WORTH_MAKING:
+            headings.append(self.heading + math.copysign(min(abs(turn), _UNHEARD_TURN), turn))
+        return headings
 
     def is_quiet(self, now: float) -> bool:
         return now - self.seen_at >= _QUIET_SECONDS

@@ -13,6 +13,9 @@ from coopath_core.geometry.arrays import Floats, Mask
 from coopath_core.geometry.points import Points
 
 _TILE = 96
+# Cells of more metres than this are split, for interpolation to be good to a few millimetres.
+_COARSEST = 0.07
+_MOST_CELLS = 4_000_000
 
 
 class DistanceField:
@@ -23,11 +26,14 @@ class DistanceField:
     """
 
     def __init__(self, grid: OccupancyMap, blocked: Mask, reach: float, *, outside_is_blocked: bool) -> None:
-        self._reach, self._resolution = reach, grid.resolution
-        self._rim = math.ceil(reach / grid.resolution) + 1
+        split = min(math.ceil(grid.resolution / _COARSEST), math.isqrt(_MOST_CELLS // blocked.size))
+        if split > 1:
+            blocked = blocked.repeat(split, axis=0).repeat(split, axis=1)
+        self._step = grid.frame.step / max(split, 1)
+        self._reach, self._resolution = reach, abs(self._step)
+        self._rim = math.ceil(reach / self._resolution) + 1
         self._blocked = np.pad(blocked, 2 * self._rim + 1, constant_values=outside_is_blocked)
-        self._step = grid.resolution * complex(math.cos(grid.yaw), math.sin(grid.yaw))
-        self._origin = complex(grid.origin.x, grid.origin.y) - self._rim * (1 + 1j) * self._step
+        self._origin = grid.frame.origin - self._rim * (1 + 1j) * self._step
         height, width = (side + 2 * self._rim + 1 for side in blocked.shape)
         self._last = np.array([width, height]) - 1.001
         self._corners = np.full((height, width), np.nan, np.float32)

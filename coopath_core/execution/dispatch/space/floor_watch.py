@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from coopath_core.pipeline import PlannerSettings
 # Metres. More room than this makes no difference to any decision.
 _AMPLE_ROOM = 0.5
 _KEEPOUT_SPACING = 0.01
+_AROUND = np.append(0, np.exp(0.125j * np.pi * np.arange(16)))
 _CELL_OUTLINE = np.array([0, 1, 1 + 1j, 1j, 0])
 # In cells. A planned move may fit exactly.
 _ROUNDING = 1e-3
@@ -89,6 +91,24 @@ class FloorWatch:
         room = self._walls.at(points) - radius
         return room if self._keepout is None else np.minimum(room, self._keepout.at(points))
 
+    def eased(self, points: Sequence[complex], radius: float, room: float) -> list[complex]:
+        """The points, each moved by no more than it lacks to have this much room."""
+        places = np.array(points, complex)
+        lack = np.clip(room - self.room(places, radius), 0.0, room)
+        if not lack.any():
+            return list(points)
+        around = places[:, None] + lack[:, None] * _AROUND
+        return list(around[np.arange(len(places)), self.room(around, radius).argmax(axis=1)].tolist())
+
+    def backwards(self, line: Points) -> float:
+        """The metres that a robot loses along the one-way lanes that it travels against on this line."""
+        lanes = self._rules[0].lanes
+        if lanes is None or not self.traffic.has_one_way_lanes:
+            return 0.0
+        edges = self.traffic.opposed_lanes(line[:-1], line[1:])
+        along = lanes.ends[edges] - lanes.starts[edges]
+        return float(-(np.diff(line) * np.abs(along) / along).real[edges >= 0].sum())
+
     def against_lanes(self, starts: Any, ends: Any) -> Mask:
         if not self.traffic.has_one_way_lanes:
             return np.zeros(np.broadcast(starts, ends).shape, bool)
@@ -102,8 +122,9 @@ class FloorWatch:
         if not self._has_new_rules:
             return True
         if self._keepout is not None:
-            depths = self._keepout.at(np.array(sample_path([start, end], _KEEPOUT_SPACING)))
-            if depths[0] >= 0 and depths.min() < -_KEEPOUT_SPACING / 2:
+            # A robot that is inside a zone may drive out.
+            distances = self._keepout.at(np.array(sample_path([start, end], _KEEPOUT_SPACING)))
+            if distances[0] > 0 >= distances.min():
                 return False
         return not self.against_lanes(start, end)
 

@@ -59,9 +59,11 @@ def predict_tracks_from_rest(
     tracks = [predict_track(position, heading, path, lookahead) for heading in headings]
     if headings[0] is None or not tracks[0]:
         return tracks
-    turn = math.remainder(cmath.phase(tracks[0][0] - position) - headings[0], math.tau)
-    if abs(turn) > _ABOUT_TURN:
-        tracks.append(predict_track(position, headings[0] - turn / 2, path, lookahead))
+    for heading, track in list(zip(headings, tracks)):
+        turn = math.remainder(cmath.phase(track[0] - position) - (heading or 0.0), math.tau)
+        if abs(turn) > _ABOUT_TURN:
+            tracks.append(predict_track(position, (heading or 0.0) - turn / 2, path, lookahead))
+            break
     return [*tracks, predict_track(position, headings[0], path, lookahead, _NARROWEST_AIM)]
 
 
