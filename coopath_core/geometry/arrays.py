@@ -12,5 +12,5 @@ Mask = NDArray[np.bool_]
 
 def spread(counts: Ints) -> tuple[Ints, Ints]:
     """For each i and each k below counts[i], the pair (i, k)."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) - (counts.cumsum() - counts).repeat(counts)

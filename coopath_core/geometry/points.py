@@ -35,8 +35,8 @@ class Pixels(NamedTuple):
     def read(self, image: NDArray[Any]) -> Any:
         """The values under these places. Beyond the image they are those of its rim."""
         height, width = image.shape
-        rows = np.clip(self.y, 0, height - 1).astype(np.intp)
-        return image[rows, np.clip(self.x, 0, width - 1).astype(np.intp)]
+        rows = np.minimum(np.maximum(self.y, 0), height - 1).astype(np.intp)
+        return image[rows, np.minimum(np.maximum(self.x, 0), width - 1).astype(np.intp)]
 
 
 class PixelFrame(NamedTuple):

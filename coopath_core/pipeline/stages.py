@@ -24,7 +24,7 @@ from coopath_core.pipeline.warm_start import earlier_paths, earlier_tracks
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 from coopath_core.problem.instance import Instance
 from coopath_core.problem.plan import Plan, Status
-from coopath_core.solvers import solve
+from coopath_core.solvers import SearchOptions, solve
 from coopath_core.trajectory.effort import Effort
 from coopath_core.trajectory.schedule import LockstepOnLink
 from coopath_core.verify.paths import find_violation
@@ -161,6 +161,7 @@ class _Stages:
             warm_start=None
             if warm_start is None
             else earlier_paths(warm_start, self._earlier, self._names, legs),
+            options=SearchOptions(tidy=not settings.smoothing),
             enough=handover.enough if sharing else None,
             improve_for=handover.latest if sharing else None,
         )

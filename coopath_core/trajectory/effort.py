@@ -6,7 +6,8 @@ import math
 import time
 from collections.abc import Callable
 
-_SECONDS_A_UNIT = 1e-6
+# The pace that is assumed until this much work has shown the machine's own.
+_SECONDS_A_UNIT, _WORK_TO_SHOW_PACE = 1.5e-6, 5000
 # A cancelled request still gets this much, since a bare lattice walk is a poor thing to drive.
 _WORK_ONCE_CANCELLED = 100_000
 
@@ -16,20 +17,24 @@ class Exhausted(Exception):
 
 
 class Effort:
-    """`due` is a `time.monotonic()`. Work is counted in units of about a microsecond."""
+    """`due` is a `time.monotonic()`. Work is counted in the solvers' units, of one to two microseconds."""
 
-    def __init__(
-        self, due: float, work_limit: float = math.inf, cancel: Callable[[], bool] | None = None
-    ) -> None:
-        self.due, self._work_left, self._cancel = due, work_limit, cancel
+    def __init__(self, due: float, work_limit: float = math.inf, cancel: Callable[[], bool] | None = None) -> None:
+        self.due, self._work_limit, self._cancel = due, work_limit, cancel
+        self._began, self._spent = math.nan, 0.0
 
     @property
     def work_left(self) -> float:
-        return min(self._work_left, (self.due - time.monotonic()) / _SECONDS_A_UNIT)
+        now = time.monotonic()
+        seconds = now - self._began if self._spent else 0.0
+        pace = (seconds + _SECONDS_A_UNIT * _WORK_TO_SHOW_PACE) / (self._spent + _WORK_TO_SHOW_PACE)
+        return min(self._work_limit - self._spent, (self.due - now) / pace)
 
     def spend(self, work: float) -> None:
         if self._cancel is not None and self._cancel():
-            self._cancel, self._work_left = None, min(self._work_left, _WORK_ONCE_CANCELLED)
+            self._cancel, self._work_limit = None, min(self._work_limit, self._spent + _WORK_ONCE_CANCELLED)
         if work > self.work_left:
             raise Exhausted
-        self._work_left -= work
+        if not self._spent:
+            self._began = time.monotonic()
+        self._spent += work

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopath_core.floor.map.obstacles import Discs, Squares
-from coopath_core.geometry.arrays import Mask
-from coopath_core.geometry.points import PixelFrame
+from coopath_core.geometry.arrays import Ints, Mask
+from coopath_core.geometry.points import PixelFrame, Points
 
 Levels = NDArray[np.int8]
 Window = tuple[slice, slice]
@@ -73,6 +73,18 @@ class RoomImage:
             )
             windows.append(window)
         return windows
+
+    def levels_along(self, starts: Points, pieces: Points, counts: Ints, firsts: Ints) -> Levels:
+        """At the middles of `counts` pieces from each start, which begin at `firsts` in the result.
+
+        Routing spends most of its time here. Off the map the levels mean nothing.
+        """
+        steps = pieces / self.frame.step
+        places = steps.repeat(counts)
+        places *= np.arange(len(places))
+        places += ((starts - self.frame.origin) / self.frame.step + (0.5 - firsts) * steps).repeat(counts)
+        whole = places.view(float).astype(np.intp)
+        return np.asarray(self.levels.take(whole[1::2] * self.levels.shape[1] + whole[::2], mode="clip"))
 
     def window(self, centre: complex, reach: float) -> Window:
         """The samples within reach of a point, and those in the corners of their square."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,16 @@ from coopath_core.floor.map.space import Space, cut
 from coopath_core.floor.map.traffic import TrafficRules
 from coopath_core.geometry.arrays import Floats
 from coopath_core.geometry.points import Points
+from coopath_core.geometry.segments import point_gaps
+
+# A robot drives through a bend of up to this many radians; at a sharper one it stops to turn.
+GENTLE_BEND = math.radians(15)
 
 # For each metre on which the disc touches a wall, and on which it only just lacks the room that it likes.
 _GRAZING = 6.0
 _TIGHT = 1.0
-_INSIDE_A_DISC = 30.0
+# For each metre by which a move cuts into a disc that it should avoid.
+_INTO_A_DISC = 30.0
 # When choosing between passages a tight one counts little more, or robots would go far round every door.
 _TIGHT_PASSAGE = 0.5
 
@@ -34,7 +40,7 @@ class MoveCosts:
     def __init__(self, space: Space, traffic: TrafficRules, style: Style) -> None:
         self.space, self.traffic, self.style = space, traffic, style
         image = space.image
-        self._spacing = max(min(space.radius / 2, 0.15), image.pitch)
+        self._spacing = max(min(space.radius, 0.3) * (0.75 if style.comfortable else 0.5), image.pitch)
         # Indexed by level; negative ones count from the end.
         room = np.arange(256).astype(np.int8) * image.unit
         liked = image.comfort + image.error if style.comfortable else 0.0
@@ -43,15 +49,23 @@ class MoveCosts:
         self._density[room < -image.error - image.unit] = np.inf
 
     def __call__(self, starts: Points, ends: Points, avoid: Discs = NO_DISCS) -> Floats:
-        segment, middles, pieces = cut(starts, ends - starts, self._spacing)
-        density = self._density[self.space.levels_at(middles)]
+        along = ends - starts
+        lengths = np.abs(along)
+        counts = (lengths / self._spacing).astype(np.intp) + 1
+        firsts = counts.cumsum() - counts
+        density = self._density.take(self.space.image.levels_along(starts, along / counts, counts, firsts).view(np.uint8))
         if self.traffic.has_speed_limits:
+            _, middles, pieces = cut(starts, along, self._spacing)
             density *= self.style.top_speed / self.traffic.speed_at(middles, pieces, self.style.top_speed)
+        costs = np.add.reduceat(density, firsts) * ((lengths + 1e-9) / counts)
         if len(avoid.centres):
-            depth = 1 - (np.abs(middles - avoid.centres[:, None]) / avoid.distances[:, None]).min(axis=0)
-            density += _INSIDE_A_DISC * np.maximum(depth, 0)
-        mean = np.bincount(segment, density, len(starts)) / np.bincount(segment, minlength=len(starts))
-        return self._lawful(starts, ends, mean * np.maximum(np.abs(ends - starts), 1e-9))
+            depths = avoid.distances[:, None] - point_gaps(avoid.centres[:, None], starts, ends)
+            costs += _INTO_A_DISC * np.maximum(depths.max(axis=0), 0)
+        return self._lawful(starts, ends, costs)
+
+    def of_bends(self, angles: Floats) -> Floats:
+        """Turning through a radian takes about as long as the stop does."""
+        return np.where(np.abs(angles) > GENTLE_BEND, self.style.corner * (1 + np.abs(angles)), 0.0)
 
     def of_edges(self, starts: Points, ends: Points) -> Floats:
         """A rougher cost, for short moves that are known to be clear."""

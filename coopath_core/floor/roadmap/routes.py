@@ -14,7 +14,7 @@ from coopath_core.floor.map.obstacles import NO_DISCS, Discs
 from coopath_core.floor.map.traffic import TrafficRules
 from coopath_core.floor.roadmap.costs import MoveCosts, Style
 from coopath_core.floor.roadmap.graph import Roadmap
-from coopath_core.floor.roadmap.tightening import tightened
+from coopath_core.floor.roadmap.tightening import relaxed, tightened
 from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.geometry.graphs import adjacency, edges_from
 from coopath_core.geometry.points import Point, Points
@@ -22,7 +22,7 @@ from coopath_core.geometry.segments import point_gaps
 
 _NODES_TRIED = 16
 # In blocks of the roadmap.
-_NUDGES = (0.6, 0.3, 0.16, 0.08)
+_NUDGES = (0.5, 0.22, 0.1)
 _LIKELY_DETOUR, _LIKELY_SLACK = 1.35, 6
 _PAST_A_DISC = 40.0
 
@@ -115,6 +115,28 @@ class Router:
 
         return Route(*tightened(way, exact_costs, self.style.corner, self._nudges))
 
+    def sidestep(self, corners: Points, avoid: Discs) -> Route | None:
+        """The route bent round the discs, or None if there is no room for that. Quicker than a new route."""
+        along = np.append(0, np.abs(np.diff(corners)).cumsum())
+        sides, offsets = np.diff(corners)[:, None], avoid.centres - corners[:-1, None]
+        shares = np.clip((offsets / sides).real, 0, 1)
+        gaps = np.abs(offsets - shares * sides)
+        side, disc = gaps.argmin(axis=0), np.arange(len(avoid.centres))
+        reach = float(avoid.distances.max())
+        beside = (along[side] + shares[side, disc] * np.abs(sides[side, 0]))[gaps[side, disc] < avoid.distances]
+        # New corners go beside the discs, and a way before and after them so that the rest can stay.
+        marks = along.tolist()
+        for mark in [*beside.tolist(), *(beside - 4 * reach).tolist(), *(beside + 4 * reach).tolist()]:
+            if 0 < mark < along[-1] and min(abs(mark - other) for other in marks) > reach:
+                marks.append(mark)
+        if len(marks) == 2:
+            return None
+        way = np.interp(sorted(marks), along, corners)
+        costs = partial(self.costs, avoid=avoid)
+        way, cost = relaxed(way, costs, self.style.corner, (reach, reach / 2, reach / 5))
+        passes = (point_gaps(avoid.centres[:, None], way[:-1], way[1:]).min(axis=1) > 0.9 * avoid.distances).all()
+        return Route(way, cost) if cost < math.inf and passes and self.is_clear(way) else None
+
     def estimate(self, way: Points, avoid: Discs = NO_DISCS) -> Route:
         """The same, but the route may touch an obstacle by up to a cell."""
         return Route(*tightened(way, partial(self.costs, avoid=avoid), self.style.corner, self._nudges))
@@ -123,9 +145,9 @@ class Router:
         return bool(self.roadmap.space.is_clear(corners[:-1], corners[1:]).all())
 
     def cost(self, corners: Points) -> float:
-        return float(self.costs(corners[:-1], corners[1:]).sum()) + self.style.corner * max(
-            len(corners) - 2, 0
-        )
+        headings = np.angle(corners[1:] - corners[:-1])
+        bends = np.angle(np.exp(1j * (headings[1:] - headings[:-1])))
+        return float(self.costs(corners[:-1], corners[1:]).sum() + self.costs.of_bends(bends).sum())
 
     @property
     def _nudges(self) -> tuple[float, ...]:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise, product
 
 import numpy as np
 
-from coopath_core.geometry.arrays import Floats
+from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.geometry.points import Points
 
 Costs = Callable[[Points, Points], Floats]
 
-_MOST_SKIPPED = 9
-_MOST_PULLS = 4
+# A move may reach so many waypoints ahead. Longer ones come of pulling again.
+_SPANS = (1, 2, 3, 4, 6, 9)
+_MOST_PULLS = 3
+_DIRECTIONS = np.hstack([np.zeros((3, 1)), np.eye(3), -np.eye(3)])
 # Two corners are replaced by one only where that lies within so many times their distance.
 _FURTHEST_MERGE = 2.0
 
@@ -23,43 +27,50 @@ def tightened(way: Points, costs: Costs, corner: float, nudges: tuple[float, ...
     for _ in range(_MOST_PULLS):
         before = len(way)
         way, cost = _pulled(way, costs, corner)
-        if before <= _MOST_SKIPPED + 2 or len(way) == before:
+        if len(way) in (2, before) or before <= 5:
             break
+    return (way, cost) if len(way) == 2 or cost == math.inf else relaxed(way, costs, corner, nudges)
+
+
+def relaxed(way: Points, costs: Costs, corner: float, nudges: tuple[float, ...]) -> tuple[Points, float]:
+    """The same, but no waypoint is dropped before it has had its chance to move."""
     for count, distance in enumerate(nudges):
-        if len(way) == 2 or cost == math.inf:
-            break
         way, cost = _nudged(way, costs, corner, distance)
-        if count == len(nudges) // 2 - 1 or count == len(nudges) - 1:
+        if count == len(nudges) - 2:
             way, cost = _pulled(_with_merged_corners(way) if corner else way, costs, corner)
+            if len(way) == 2:
+                break
     return way, cost
 
 
 def _pulled(way: Points, costs: Costs, corner: float) -> tuple[Points, float]:
     """The cheapest way that skips some of the waypoints."""
-    pairs = [(max(end - _MOST_SKIPPED - 1, 0), end) for end in range(1, len(way))]
-    moves = [(start, end) for first, end in pairs for start in range(first, end)]
-    starts, ends = np.array(moves).T
-    best, before = [-corner] + [math.inf] * len(pairs), list(range(-1, len(pairs)))
+    moves, starts, ends = _skips(len(way))
+    best, before = [-corner] + [math.inf] * (len(way) - 1), list(range(-1, len(way) - 1))
     for (start, end), cost in zip(moves, (costs(way[starts], way[ends]) + corner + 1e-6).tolist()):
         if best[start] + cost < best[end]:
             best[end], before[end] = best[start] + cost, start
-    kept = [len(pairs)]
+    kept = [len(way) - 1]
     while kept[-1]:
         kept.append(before[kept[-1]])
     return way[kept[::-1]], best[-1]
 
 
+@lru_cache(maxsize=256)
+def _skips(waypoints: int) -> tuple[list[tuple[int, int]], Ints, Ints]:
+    moves = [(end - span, end) for end in range(waypoints) for span in reversed(_SPANS) if span <= end]
+    starts, ends = np.array(moves).T
+    return moves, starts, ends
+
+
 def _nudged(way: Points, costs: Costs, corner: float, distance: float) -> tuple[Points, float]:
     """The cheapest choice of a place for each corner: as it is, along either side, or across the bend."""
-    headings = np.exp(1j * np.angle(np.diff(way)))
+    headings = np.exp(1j * np.angle(way[1:] - way[:-1]))
     before, after = headings[:-1], headings[1:]
-    across = 1j * np.exp(1j * np.angle(before + after))
-    choices = (
-        way[1:-1, None] + distance * np.array([0 * across, before, -before, after, -after, across, -across]).T
-    )
+    across = np.exp(1j * (np.angle(before + after) + math.pi / 2))
+    choices = way[1:-1, None] + np.array([before, after, across]).T @ (distance * _DIRECTIONS)
     count = choices.shape[1]
-    starts = np.concatenate([np.full(count, way[0]), np.repeat(choices[:-1], count), choices[-1]])
-    ends = np.concatenate([choices[0], np.tile(choices[1:], count).ravel(), np.full(count, way[-1])])
+    starts, ends = np.concatenate([way[:1], choices.ravel(), way[-1:]])[_choice_pairs(len(choices))]
     found = costs(starts, ends)
 
     best, came_from = found[:count], []
@@ -74,6 +85,15 @@ def _nudged(way: Points, costs: Costs, corner: float, distance: float) -> tuple[
     moved = way.copy()
     moved[1:-1] = choices[np.arange(len(choices)), chosen[::-1]]
     return moved, float(best.min()) + corner * len(choices)
+
+
+@lru_cache(maxsize=256)
+def _choice_pairs(corners: int) -> Ints:
+    """Each move from a choice of one waypoint to one of the next. The two ends have no choice."""
+    count = _DIRECTIONS.shape[1]
+    layers = [range(1), *(range(1 + count * k, 1 + count * (k + 1)) for k in range(corners))]
+    layers.append(range(1 + count * corners, 2 + count * corners))
+    return np.array([pair for one, other in pairwise(layers) for pair in product(one, other)]).T
 
 
 def _with_merged_corners(way: Points) -> Points:

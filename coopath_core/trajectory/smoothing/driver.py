@@ -14,23 +14,28 @@ from coopath_core.floor.roadmap.routes import Route, Router
 from coopath_core.geometry.arrays import Mask
 from coopath_core.geometry.points import Point, Points
 from coopath_core.trajectory.kinematics import Kinematics
+from coopath_core.trajectory.smoothing.curves import rounded
 from coopath_core.trajectory.smoothing.timetable import Encounters, Timetable
 
-# Work, in the solvers' units of about a microsecond: a fixed part, and one for each step of the trip.
+# Work, as `Effort` counts it: a fixed part, and one for each step of the trip.
 _ROUTING_WORK = 1500, 12
-_TIMING_WORK = 300, 3
+_BENDING_WORK = 900, 5
+_ROUNDING_WORK = 500, 4
+_TIMING_WORK = 350, 3
 
 _SAME_PLACE = 1e-5  # metres; files round a little
-_MOST_DETOURS = 3
-_COURSES_KEPT = 4
-# A delay of fewer gaps than this is not worth the search for a detour.
-_SMALL_DELAY = 1.0
+_COURSES_KEPT = 3
+# In the robot's diameters: the loss that is worth a sidestep, and that is worth a search for another route.
+_WORTH_A_SIDESTEP, _WORTH_A_SEARCH = 1.2, 6.0
+# In diameters that it could have driven: how long a robot waits before other ways are tried.
+_PATIENCE = 12.0
 _BERTH = 0.05  # metres beyond the gap, since routes keep out of discs only roughly
 
 
 class Course(NamedTuple):
     """A route as the place at each step of an unhindered drive. `least_loss` is that drive's loss."""
 
+    corners: Points
     places: Points
     may_wait: Mask
     cost: float
@@ -68,14 +73,17 @@ class Driver:
         self.alone: Course | None = None  # the best, once it has been looked for
         self.courses: list[Course] = []
         self._resumed = False
+        self.rounds_corners = not (kinematics.max_turn_speed or kinematics.max_acceleration)
 
-    def course(self, route: Route) -> Course:
-        corners = np.concatenate([[self.trip.start], route.corners.round(9), [self.trip.goal]])
-        apart = np.abs(np.diff(corners)) > SLACK
-        corners = corners[np.append(True, apart)]
-        corners[-1] = self.trip.goal if len(corners) > 1 else self.trip.start
-        places, may_wait = self._kinematics.along(corners, self.trip.speed, self.trip.heading)
-        return Course(places, may_wait, route.cost, route.cost + (len(places) - 1) * self.stride)
+    def course(self, corners: Points, avoid: Discs = NO_DISCS) -> Course:
+        """Along a route, with its corners rounded if that is better."""
+        course = self._course(corners, corners)
+        if self.rounds_corners and len(corners) > 2:
+            self._charge(_ROUNDING_WORK)
+            curve = self._course(corners, places := rounded(corners, self.router, self.stride, avoid))
+            if curve.least_loss < course.least_loss and self.router.is_clear(places):
+                return curve
+        return course
 
     @property
     def steps_to_set_off(self) -> int:
@@ -95,7 +103,7 @@ class Driver:
             if track is None or route is None or route.cost == math.inf:
                 route = self.router.route(trip.exit, trip.entry)
         if route is not None and route.cost < math.inf:
-            self.alone = self.course(route)
+            self.alone = self.course(route.corners)
 
     def resume(self, track: Points) -> bool:
         """Take up what is left of an earlier track. If it can be driven just as it is, it is `alone`."""
@@ -110,14 +118,14 @@ class Driver:
         way = np.concatenate([[trip.exit], corners[ahead], [trip.entry]])
         if (cost := self.router.cost(way)) == math.inf or not self.router.is_clear(way):
             return False
-        self.courses = [self.course(Route(way, cost))]
+        self.courses = [self._course(way, way)]
         places = np.where(track == track[0], trip.start, np.where(track == track[-1], trip.goal, track))
         places = places[: np.flatnonzero(places != trip.goal)[-1] + 2]
         if not (whole and self._kinematics.allows(places, trip.speed, trip.heading)):
             return False
         at_rest = np.zeros(len(places), bool)
         at_rest[[0, -1]] = True
-        self.alone = Course(places, at_rest, cost, cost + (len(places) - 1) * self.stride)
+        self.alone = Course(way, places, at_rest, cost, cost + (len(places) - 1) * self.stride)
         self._resumed = True
         return True
 
@@ -125,51 +133,53 @@ class Driver:
         """Give up the earlier track's claim to stay as it is."""
         self.alone, self._resumed = None, False
 
-    def best_drive(
-        self, timetable: Timetable, to_beat: float = math.inf, *, detours: int = _MOST_DETOURS
-    ) -> Drive | None:
-        """The drive of least loss that was found, if that is below `to_beat`."""
-        best: Drive | None = None
+    def best_drive(self, timetable: Timetable, to_beat: float = math.inf, *, detours: int, content: bool = False) -> Drive | None:
+        """The drive of least loss that was found, if that is below `to_beat`.
 
-        def attempt(course: Course) -> Encounters:
+        A driver that is `content` takes a detour only if its wait would be long.
+        """
+        best: Drive | None = None
+        diameter = 2 * timetable.radii.item(self.robot)
+
+        def attempt(course: Course, most_lost: float = _PATIENCE * diameter) -> Encounters:
             nonlocal best, to_beat
             self._charge(_TIMING_WORK)
-            encounters = timetable.encounters(self.robot, course.places)
-            track = timetable.earliest(course.places, course.may_wait, encounters)
+            patience = int(min(most_lost, max(to_beat - course.least_loss, 0), 1e6) / self.stride) + 2
+            encounters = timetable.encounters(self.robot, course.places, patience)
+            track = timetable.earliest(course.places, course.may_wait, encounters, patience)
             if track is not None and (loss := course.cost + (len(track) - 1) * self.stride) < to_beat:
                 best, to_beat = Drive(track, loss), loss
             return encounters
 
-        course = self.alone
-        encounters = None if course is None else attempt(course)
+        encounters = None if self.alone is None else attempt(self.alone)
         if self._resumed and best is not None:
             return best
         for known in self.courses:
             if known.least_loss < to_beat:
                 attempt(known)
-        if course is None or encounters is None:
+        if self.alone is None or encounters is None:
             return best
 
-        alone, avoid = course, NO_DISCS
+        course, avoid = self.alone, NO_DISCS
         for _ in range(detours):
-            spare = to_beat - alone.least_loss
-            if spare < _SMALL_DELAY * 2 * timetable.radii[self.robot]:
+            spare = to_beat - self.alone.least_loss
+            if spare < (_WORTH_A_SEARCH if content else _WORTH_A_SIDESTEP) * diameter:
                 break
-            more = self._in_the_way(timetable, course, encounters)
-            if not len(more.centres):
+            if not len((more := self._in_the_way(timetable, course, encounters)).centres):
                 break
             avoid = Discs(np.append(avoid.centres, more.centres), np.append(avoid.distances, more.distances))
-            self._charge(_ROUTING_WORK)
-            route = self.router.route(
-                self.trip.exit, self.trip.entry, avoid, 1.1 * alone.cost + 1 + spare / 2
-            )
-            if route is None or route.cost == math.inf:
-                break
-            course = self.course(Route(route.corners, self.router.cost(route.corners)))
-            if course.least_loss >= to_beat:
+            self._charge(_BENDING_WORK)
+            route = self.router.sidestep(course.corners, avoid)
+            if route is None and spare > _WORTH_A_SEARCH * diameter:
+                self._charge(_ROUTING_WORK)
+                route = self.router.route(self.trip.exit, self.trip.entry, avoid, 1.1 * self.alone.cost + spare / 2)
+            if route is None or route.cost == math.inf or (course := self.course(route.corners, avoid)).least_loss >= to_beat:
                 break
             self.courses = [course, *self.courses][:_COURSES_KEPT]
             encounters = attempt(course)
+        for each in (self.alone, course) if course is not self.alone else (course,):
+            if best is None and to_beat - each.least_loss > _PATIENCE * diameter:
+                attempt(each, math.inf)
         return best
 
     def hinderers(self, timetable: Timetable) -> list[int]:
@@ -177,11 +187,19 @@ class Driver:
         if self.alone is None:
             return []
         self._charge(_TIMING_WORK)
-        encounters = timetable.encounters(self.robot, self.alone.places)
+        encounters = timetable.encounters(self.robot, self.alone.places, 1)
         met = encounters.if_unhindered(len(self.alone.places) - 1, 1)
         return list(
             dict.fromkeys(encounters.robot[met][np.argsort(encounters.place[met], kind="stable")].tolist())
         )
+
+    def _course(self, corners: Points, driven: Points) -> Course:
+        trip, cost = self.trip, self.router.cost(driven) if len(driven) > 1 else 0.0
+        way = np.concatenate([[trip.start], driven.round(9), [trip.goal]])
+        way = way[np.append(True, np.abs(way[1:] - way[:-1]) > SLACK)]
+        way[-1] = trip.goal if len(way) > 1 else trip.start
+        places, may_wait = self._kinematics.along(way, trip.speed, trip.heading)
+        return Course(corners, places, may_wait, cost, cost + (len(places) - 1) * self.stride)
 
     def _in_the_way(self, timetable: Timetable, course: Course, encounters: Encounters) -> Discs:
         """Where the first robot that the course meets then is, and all that have arrived on it."""

@@ -13,6 +13,7 @@ from coopath_core.trajectory.smoothing.driver import Drive, Driver
 from coopath_core.trajectory.smoothing.timetable import Timetable
 
 _MOST_HINDERERS = 3
+_MOST_DETOURS = 3
 # A robot is left alone once so many tries in a row have gained nothing.
 _PATIENCE = 5
 _GAIN_WORTH_HAVING = 0.02  # metres
@@ -41,7 +42,7 @@ class Improvement:
         if drive is not None:
             self._enter(robot, drive)
 
-    def replan(self, robots: Iterable[int], *, evictions: int, at_any_loss: bool = False) -> bool:
+    def replan(self, robots: Iterable[int], *, evictions: int, at_any_loss: bool = False, content: bool = False) -> bool:
         """Plan these robots anew in this order, and keep the result if it is better.
 
         One that finds no drive evicts those that hinder it, and they are planned after it.
@@ -66,7 +67,7 @@ class Improvement:
             while queue:
                 driver = self._drivers[queue[0]]
                 least = 0.0 if driver.alone is None else driver.alone.least_loss
-                drive = driver.best_drive(self._timetable, least + allowance)
+                drive = driver.best_drive(self._timetable, least + allowance, detours=_MOST_DETOURS, content=content)
                 if drive is not None:
                     self._enter(queue.popleft(), drive)
                     allowance -= self.delay(driver.robot)

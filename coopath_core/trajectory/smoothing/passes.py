@@ -18,8 +18,8 @@ from coopath_core.trajectory.smoothing.timetable import Timetable
 _WALK_COST = 1.6
 # In gaps: how far a robot must be able to drive before another may cross its start.
 _CLAIM = 1.5
-# For each robot, as `Effort` counts it.
-_FRESH_START_WORK = 4000
+# As `Effort` counts it: for each robot, and each step of its walk.
+_FRESH_START_WORK = 4000, 25
 _ROUTING_WORK_A_NODE = 0.4
 
 
@@ -76,22 +76,30 @@ class Smoothing:
     def first_passes(self, on_route: Callable[[int], None]) -> None:
         """`on_route` hears of the steps of each new route."""
         free, improvement = self._free(), self._improvement
-        nodes = sum(len(self._drivers[robot].router.roadmap.points) for robot in free)
-        hurried = 2 * _ROUTING_WORK_A_NODE * nodes > self._effort.work_left
-        for robot in free:
-            driver = self._drivers[robot]
+        drivers = [self._drivers[robot] for robot in free]
+        steps = int(self._timetable.arrivals[free].sum())
+        # Planning afresh gains most, as nobody then waits for a lattice walk, but only if it is finished.
+        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * steps
+        routing = _ROUTING_WORK_A_NODE * sum(len(driver.router.roadmap.points) for driver in drivers)
+        plenty = self._effort.work_left > 2 * fresh_start + routing
+        for driver in drivers:
+            driver.rounds_corners &= plenty
+        hurried = self._effort.work_left < 2 * routing
+        afresh = self._effort.work_left > fresh_start + routing
+        for driver in drivers:
             if driver.alone is None and not driver.courses:
-                driver.find_best_course(self._timetable.track(robot) if hurried else None)
-            improvement.improve(robot, detours=int(hurried))
-            on_route(self._timetable.arrivals.item(robot))
-        for robot in free:
-            if self._drivers[robot].alone is None:
-                self._drivers[robot].find_best_course()
-        if 2 * _FRESH_START_WORK * len(free) < self._effort.work_left:
-            improvement.replan(free, evictions=2 + len(free) // 4)
-        for robot in free:
+                driver.find_best_course(self._timetable.track(driver.robot) if hurried else None)
+            if not afresh:
+                improvement.improve(driver.robot, detours=1)
+            on_route(self._timetable.arrivals.item(driver.robot))
+        for driver in drivers:
+            if driver.alone is None:
+                driver.find_best_course()
+        if afresh:
+            improvement.replan(free, evictions=2 + len(free) // 4, content=True)
+        for robot in sorted(free, key=improvement.delay, reverse=True):
             if improvement.delay(robot) > 0:
-                improvement.improve(robot, detours=2)
+                improvement.improve(robot, detours=3)
 
     def search(self) -> None:
         self._improvement.search(self._free())

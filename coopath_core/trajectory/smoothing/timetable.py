@@ -19,6 +19,9 @@ from coopath_core.geometry.segments import point_gaps, segment_gaps
 # Squares of the floor are hashed to this many numbers. One more stands for no square at all.
 _SQUARES = 1 << 16
 _ROW = 257
+_NEVER = 2**30
+# Encounters that the robot only just misses are listed too, for detours to allow for.
+_SLACK_STEPS = 2
 _AROUND = np.array([row * _ROW + column for row in (-1, 0, 1) for column in (-1, 0, 1)])
 
 
@@ -59,6 +62,8 @@ class Timetable:
         driving = np.arange(self._places.shape[1]) <= self.arrivals[:, None]
         self._squares[driving] = self._square(self._places[driving])
         self._stays = np.ones(len(tracks), bool)
+        # While encounters are looked for: the first and the last place that is near each square.
+        self._first_place, self._last_place = np.full((2, _SQUARES + 1), _NEVER, np.int32)
 
     @property
     def tracks(self) -> Points:
@@ -78,16 +83,27 @@ class Timetable:
         self._squares[robot, : len(track)], self._squares[robot, len(track) :] = self._square(track), _SQUARES
         self.arrivals[robot], self._stays[robot] = len(track) - 1, stays
 
-    def encounters(self, robot: int, places: Points) -> Encounters:
-        """At whatever time the robot would pass. From its last place it makes a move of no length."""
-        wanted = np.zeros(_SQUARES + 1, bool)
-        wanted[(self._square(places)[:, None] + _AROUND) % _SQUARES] = True
-        near = wanted.take(self._squares)
-        near[robot] = False
-        other, step = np.divmod(np.flatnonzero(near), near.shape[1])
+    def encounters(self, robot: int, places: Points, patience: int) -> Encounters:
+        """Those that it can have if it waits for at most `patience` steps. Its last move has no length."""
+        squares = ((self._square(places)[:, None] + _AROUND) % _SQUARES).ravel()
+        order = np.arange(len(places), dtype=np.int32).repeat(len(_AROUND))
+        first, last = self._first_place, self._last_place
+        first[squares[::-1].copy()], last[squares] = order[::-1].copy(), order  # the last value given stays
+        last[squares[-len(_AROUND) :]] = _NEVER
+        passed = np.flatnonzero(first.take(self._squares) < _NEVER)
+        other, step = np.divmod(passed, self._squares.shape[1])
+        square = self._squares.take(passed)
+        timely = (step + _SLACK_STEPS >= first[square]) | (step == self.arrivals[other])
+        timely &= (step - patience <= last[square]) & (other != robot)
+        first[squares] = _NEVER
+        other, step = other[timely], step[timely]
         before, after = self._places[other, step], self._places[other, step + 1]
         middles, onward = (before + after) / 2, np.append(places[1:], places[-1])
         place, move = pairs_within((places + onward) / 2, middles, self._side - self.stride)
+        late = step[move] - place
+        timely = (late >= -_SLACK_STEPS) | (step == self.arrivals[other])[move]
+        timely &= (late <= patience) | (place == len(places) - 1)
+        place, move = place[timely], move[timely]
         here, other, step, before, after = places[place], other[move], step[move], before[move], after[move]
 
         # Two that start too near each other may move apart. Places that near can only be reached by starting
@@ -106,7 +122,7 @@ class Timetable:
         for_good = self._stays[other] & (step == self.arrivals[other])
         return Encounters(place[hit], other, step, middles[move[hit]], for_good, standing)
 
-    def earliest(self, places: Points, may_wait: Mask, encounters: Encounters) -> Points | None:
+    def earliest(self, places: Points, may_wait: Mask, encounters: Encounters, patience: int) -> Points | None:
         """The track along the places that arrives first, or None. It waits as late as it can.
 
         The steps at which the robot can be on one place are the bits of an integer.
@@ -115,17 +131,18 @@ class Timetable:
         if not encounters.if_unhindered(last).any():
             return places
         horizon = int(encounters.step.max()) + last + 3
-        moving = _steps_by_place(encounters, np.ones_like(encounters.standing), horizon)
-        waiting = _steps_by_place(encounters, encounters.standing, horizon)
+        patience = min(patience, horizon)
+        moving, waiting = _blocked_steps(encounters, len(places), horizon)
         always, steps, reachable = (1 << horizon) - 1, 1, []
         for place, can_wait in enumerate(may_wait.tolist()):
-            free = always & ~waiting.get(place, 0) if can_wait else 0
+            free = always & ~waiting[place] if can_wait else 0
             # The carry runs from each step at which it can be here through the free steps that follow.
             steps |= (free + (steps & free)) ^ free
+            steps &= (2 << place + patience) - 1
             reachable.append(steps & free)
-            if place < last and not (steps := (steps & always & ~moving.get(place, 0)) << 1):
+            if place < last and not (steps := (steps & always & ~moving[place]) << 1):
                 return None
-        settled = waiting.get(last, 0).bit_length()
+        settled = waiting[last].bit_length()
         if settled == horizon or not (steps := steps >> settled):
             return None
         place, order = last, [last]
@@ -139,13 +156,19 @@ class Timetable:
         return np.asarray((rows * _ROW + columns).astype(np.intp) % _SQUARES)
 
 
-def _steps_by_place(encounters: Encounters, chosen: Mask, horizon: int) -> dict[int, int]:
-    """For each place with a chosen encounter, the steps of them as bits."""
-    places, row = np.unique(encounters.place[chosen], return_inverse=True)
-    step, for_good = encounters.step[chosen], encounters.for_good[chosen]
-    taken = np.zeros((len(places), horizon), bool)
-    taken[row, step] = True
+def _blocked_steps(encounters: Encounters, places: int, horizon: int) -> tuple[list[int], list[int]]:
+    """For each place, as bits, the steps in which the robot cannot move on from it, and cannot wait on it."""
+    waits = np.flatnonzero(encounters.standing)
+    row = np.append(encounters.place, places + encounters.place[waits])
+    step, for_good = (np.append(column, column[waits]) for column in (encounters.step, encounters.for_good))
+    used = np.zeros(2 * places, bool)
+    used[row] = True
+    rows, size = np.flatnonzero(used).tolist(), horizon // 8 + 1
+    taken = np.zeros((len(rows), 8 * size), bool)
+    taken[(used.cumsum() - 1)[row], step] = True
+    packed, blocked = np.packbits(taken, bitorder="little").tobytes(), [0] * (2 * places)
+    for index, each in enumerate(rows):
+        blocked[each] = int.from_bytes(packed[index * size : (index + 1) * size], "little")
     for each, first in zip(row[for_good].tolist(), step[for_good].tolist()):
-        taken[each, first:] = True
-    packed = np.packbits(taken, axis=1, bitorder="little")
-    return {place: int.from_bytes(bits.tobytes(), "little") for place, bits in zip(places.tolist(), packed)}
+        blocked[each] |= (1 << horizon) - (1 << first)
+    return blocked[:places], blocked[places:]
