@@ -26,9 +26,10 @@ from coopath_core.trajectory.smoothing.passes import Smoothing
 from coopath_core.trajectory.staying import undisturbed
 
 # In gaps. Shorter steps waste less at each corner and each wait, but every later stage pays for them.
-_SHORT_STEP = 0.6
+_SHORT_STEP = 0.4
 _MOST_SUBSTEPS = 4
-_SHORT_STEPS_A_SECOND = 12_000  # of the deadline
+# Smoothing's time grows with this power of the substeps, and a second allows so many of the lattice's steps.
+_SUBSTEP_POWER, _STEPS_A_SECOND = 2.5, 12_000
 # What a corner costs a robot whose limits are not given: about a second of driving.
 _CORNER_SECONDS = 0.8
 _LEAST_DISTANCE_WORK = 1500, 0.4  # for a robot, and for each node of its roadmap
@@ -110,7 +111,8 @@ class Drives:
             if math.isclose(before, round(before)) and round(before) <= substeps:
                 return round(before)
         steps = (np.abs(trips.goals - trips.starts) / trips.speeds).sum() / self.lattice_step
-        return int(min(substeps, max(_SHORT_STEPS_A_SECOND * request.settings.deadline // max(steps, 1), 1)))
+        affordable = (_STEPS_A_SECOND * request.settings.deadline / max(steps, 1)) ** (1 / _SUBSTEP_POWER)
+        return int(min(substeps, max(affordable, 1)))
 
     def _driver(self, mover: int, effort: Effort) -> Driver:
         trips, movers, settings = self._trips, self._movers, self._request.settings

@@ -79,6 +79,11 @@ class Space:
     def region_areas(self) -> Ints:
         return np.bincount(self.regions[self.fits], minlength=1)
 
+    @cached_property
+    def area(self) -> float:
+        """Of the floor for the disc's centre, in square metres."""
+        return max(int(np.count_nonzero(self.image.levels >= 0)), 1) * self.image.pitch**2
+
     def contains(self, points: Points) -> Mask:
         height, width = self.blocked.shape
         x, y = self.frame.to_pixels(points)
@@ -169,7 +174,7 @@ class Space:
 
     def _copy(self) -> Space:
         space = copy.copy(self)
-        for derived in ("fits", "regions", "region_areas"):
+        for derived in ("fits", "regions", "region_areas", "area"):
             vars(space).pop(derived, None)
         space.image = copy.copy(self.image)
         space.image.levels = self.image.levels.copy()

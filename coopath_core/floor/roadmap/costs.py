@@ -21,7 +21,7 @@ GENTLE_BEND = math.radians(15)
 _GRAZING = 6.0
 _TIGHT = 1.0
 # For each metre by which a move cuts into a disc that it should avoid.
-_INTO_A_DISC = 30.0
+_INTO_A_DISC = 20.0
 # When choosing between passages a tight one counts little more, or robots would go far round every door.
 _TIGHT_PASSAGE = 0.5
 
@@ -60,7 +60,7 @@ class MoveCosts:
         costs = np.add.reduceat(density, firsts) * ((lengths + 1e-9) / counts)
         if len(avoid.centres):
             depths = avoid.distances[:, None] - point_gaps(avoid.centres[:, None], starts, ends)
-            costs += _INTO_A_DISC * np.maximum(depths.max(axis=0), 0)
+            costs += _INTO_A_DISC * np.maximum(depths, 0).sum(axis=0)
         return self._lawful(starts, ends, costs)
 
     def of_bends(self, angles: Floats) -> Floats:

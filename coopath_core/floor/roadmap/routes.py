@@ -115,8 +115,8 @@ class Router:
 
         return Route(*tightened(way, exact_costs, self.style.corner, self._nudges))
 
-    def sidestep(self, corners: Points, avoid: Discs) -> Route | None:
-        """The route bent round the discs, or None if there is no room for that. Quicker than a new route."""
+    def sidestep(self, corners: Points, avoid: Discs, leeway: float) -> Route | None:
+        """The route bent round the discs, or None if there is no room for that. It may cut them by `leeway`."""
         along = np.append(0, np.abs(np.diff(corners)).cumsum())
         sides, offsets = np.diff(corners)[:, None], avoid.centres - corners[:-1, None]
         shares = np.clip((offsets / sides).real, 0, 1)
@@ -129,12 +129,12 @@ class Router:
         for mark in [*beside.tolist(), *(beside - 4 * reach).tolist(), *(beside + 4 * reach).tolist()]:
             if 0 < mark < along[-1] and min(abs(mark - other) for other in marks) > reach:
                 marks.append(mark)
-        if len(marks) == 2:
+        if len(marks) == 2 or not len(beside):
             return None
         way = np.interp(sorted(marks), along, corners)
         costs = partial(self.costs, avoid=avoid)
         way, cost = relaxed(way, costs, self.style.corner, (reach, reach / 2, reach / 5))
-        passes = (point_gaps(avoid.centres[:, None], way[:-1], way[1:]).min(axis=1) > 0.9 * avoid.distances).all()
+        passes = (point_gaps(avoid.centres[:, None], way[:-1], way[1:]).min(axis=1) > avoid.distances - leeway).all()
         return Route(way, cost) if cost < math.inf and passes and self.is_clear(way) else None
 
     def estimate(self, way: Points, avoid: Discs = NO_DISCS) -> Route:

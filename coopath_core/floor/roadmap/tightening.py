@@ -44,20 +44,26 @@ def relaxed(way: Points, costs: Costs, corner: float, nudges: tuple[float, ...])
 
 
 def _pulled(way: Points, costs: Costs, corner: float) -> tuple[Points, float]:
-    """The cheapest way that skips some of the waypoints."""
-    moves, starts, ends = _skips(len(way))
-    best, before = [-corner] + [math.inf] * (len(way) - 1), list(range(-1, len(way) - 1))
-    for (start, end), cost in zip(moves, (costs(way[starts], way[ends]) + corner + 1e-6).tolist()):
+    _, starts, ends = skips(len(way))
+    kept, cost = cheapest_skips(len(way), costs(way[starts], way[ends]) + corner)
+    return way[kept], cost - corner
+
+
+def cheapest_skips(waypoints: int, costs: Floats) -> tuple[list[int], float]:
+    """The waypoints of the cheapest way, given the cost of each of `skips`; all, if there is none."""
+    best, before = [0.0] + [math.inf] * (waypoints - 1), list(range(-1, waypoints - 1))
+    for (start, end), cost in zip(skips(waypoints)[0], (costs + 1e-6).tolist()):
         if best[start] + cost < best[end]:
             best[end], before[end] = best[start] + cost, start
-    kept = [len(way) - 1]
+    kept = [waypoints - 1]
     while kept[-1]:
         kept.append(before[kept[-1]])
-    return way[kept[::-1]], best[-1]
+    return kept[::-1], best[-1]
 
 
 @lru_cache(maxsize=256)
-def _skips(waypoints: int) -> tuple[list[tuple[int, int]], Ints, Ints]:
+def skips(waypoints: int) -> tuple[list[tuple[int, int]], Ints, Ints]:
+    """The moves from a waypoint to a later one: as pairs, and as their starts and ends."""
     moves = [(end - span, end) for end in range(waypoints) for span in reversed(_SPANS) if span <= end]
     starts, ends = np.array(moves).T
     return moves, starts, ends

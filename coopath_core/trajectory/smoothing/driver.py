@@ -15,6 +15,7 @@ from coopath_core.geometry.arrays import Mask
 from coopath_core.geometry.points import Point, Points
 from coopath_core.trajectory.kinematics import Kinematics
 from coopath_core.trajectory.smoothing.curves import rounded
+from coopath_core.trajectory.smoothing.shortcuts import corner_steps, with_shortcuts
 from coopath_core.trajectory.smoothing.timetable import Encounters, Timetable
 
 # Work, as `Effort` counts it: a fixed part, and one for each step of the trip.
@@ -25,11 +26,13 @@ _TIMING_WORK = 350, 3
 
 _SAME_PLACE = 1e-5  # metres; files round a little
 _COURSES_KEPT = 3
+# A metre more to drive is worse than a wait of the same time.
+_ROUTE_WEIGHT = 2.0
 # In the robot's diameters: the loss that is worth a sidestep, and that is worth a search for another route.
 _WORTH_A_SIDESTEP, _WORTH_A_SEARCH = 1.2, 6.0
 # In diameters that it could have driven: how long a robot waits before other ways are tried.
 _PATIENCE = 12.0
-_BERTH = 0.05  # metres beyond the gap, since routes keep out of discs only roughly
+_BERTH = 0.1  # metres beyond the gap, since routes keep out of discs only roughly
 
 
 class Course(NamedTuple):
@@ -40,6 +43,7 @@ class Course(NamedTuple):
     may_wait: Mask
     cost: float
     least_loss: float
+    follows_walk: bool = False  # so that it may need waits as long as the walk's
 
 
 class Drive(NamedTuple):
@@ -97,13 +101,26 @@ class Driver:
         if trip.start != trip.goal:
             self._charge(_ROUTING_WORK)
             if track is not None:
-                route = self.router.tighten(
-                    np.concatenate([[trip.exit], corners_of(track)[1:-1], [trip.entry]])
-                )
+                route = self._tightened(track)
             if track is None or route is None or route.cost == math.inf:
                 route = self.router.route(trip.exit, trip.entry)
         if route is not None and route.cost < math.inf:
             self.alone = self.course(route.corners)
+
+    def follow_walk(self, timetable: Timetable, *, crowded: bool) -> None:
+        """Add a course that keeps to the robot's present track: tightened, or in a crowd where that is safe."""
+        trip, track = self.trip, timetable.track(self.robot)
+        if trip.start == trip.goal:
+            return
+        self._charge(_ROUTING_WORK)
+        if crowded:
+            if (corners := with_shortcuts(self.robot, timetable, self.router, self.stride)) is None:
+                return
+            corners = corners[int(trip.exit != trip.start) : len(corners) - (trip.entry != trip.goal)]
+            if len(corners) > 1 and np.abs(corners[[0, -1]] - (trip.exit, trip.entry)).max() < SLACK and self.router.is_clear(corners):
+                self._remember(self._course(corners, corners)._replace(follows_walk=True))
+        elif (route := self._tightened(track)).cost < math.inf:
+            self._remember(self.course(route.corners)._replace(follows_walk=True))
 
     def resume(self, track: Points) -> bool:
         """Take up what is left of an earlier track. If it can be driven just as it is, it is `alone`."""
@@ -112,7 +129,7 @@ class Driver:
             return False
         self._charge(_TIMING_WORK)
         nearest = int(np.abs(track - trip.start).argmin())
-        corners = corners_of(track[nearest:])[1:-1]
+        corners = track[nearest + corner_steps(track[nearest:])[1:-1]]
         whole = nearest == 0 and abs(track[0] - trip.start) <= _SAME_PLACE
         ahead = (corners != trip.exit) & (corners != trip.entry)
         way = np.concatenate([[trip.exit], corners[ahead], [trip.entry]])
@@ -156,7 +173,7 @@ class Driver:
             return best
         for known in self.courses:
             if known.least_loss < to_beat:
-                attempt(known)
+                attempt(known, math.inf if known.follows_walk else _PATIENCE * diameter)
         if self.alone is None or encounters is None:
             return best
 
@@ -165,17 +182,17 @@ class Driver:
             spare = to_beat - self.alone.least_loss
             if spare < (_WORTH_A_SEARCH if content else _WORTH_A_SIDESTEP) * diameter:
                 break
-            if not len((more := self._in_the_way(timetable, course, encounters)).centres):
+            before, avoid = avoid, self._in_the_way(timetable, course, encounters, avoid)
+            if len(avoid.centres) == len(before.centres):
                 break
-            avoid = Discs(np.append(avoid.centres, more.centres), np.append(avoid.distances, more.distances))
             self._charge(_BENDING_WORK)
-            route = self.router.sidestep(course.corners, avoid)
+            route = self.router.sidestep(course.corners, avoid, _BERTH)
             if route is None and spare > _WORTH_A_SEARCH * diameter:
                 self._charge(_ROUTING_WORK)
-                route = self.router.route(self.trip.exit, self.trip.entry, avoid, 1.1 * self.alone.cost + spare / 2)
+                route = self.router.route(self.trip.exit, self.trip.entry, avoid, (1.1 * self.alone.cost + spare) / _ROUTE_WEIGHT)
             if route is None or route.cost == math.inf or (course := self.course(route.corners, avoid)).least_loss >= to_beat:
                 break
-            self.courses = [course, *self.courses][:_COURSES_KEPT]
+            self._remember(course)
             encounters = attempt(course)
         for each in (self.alone, course) if course is not self.alone else (course,):
             if best is None and to_beat - each.least_loss > _PATIENCE * diameter:
@@ -193,41 +210,35 @@ class Driver:
             dict.fromkeys(encounters.robot[met][np.argsort(encounters.place[met], kind="stable")].tolist())
         )
 
+    def _tightened(self, track: Points) -> Route:
+        way = np.concatenate([[self.trip.exit], track[corner_steps(track)[1:-1]], [self.trip.entry]])
+        return self.router.tighten(way)
+
+    def _remember(self, course: Course) -> None:
+        self.courses = [course, *self.courses][:_COURSES_KEPT]
+
     def _course(self, corners: Points, driven: Points) -> Course:
-        trip, cost = self.trip, self.router.cost(driven) if len(driven) > 1 else 0.0
+        trip, cost = self.trip, self.router.cost(driven) * _ROUTE_WEIGHT if len(driven) > 1 else 0.0
         way = np.concatenate([[trip.start], driven.round(9), [trip.goal]])
         way = way[np.append(True, np.abs(way[1:] - way[:-1]) > SLACK)]
         way[-1] = trip.goal if len(way) > 1 else trip.start
         places, may_wait = self._kinematics.along(way, trip.speed, trip.heading)
         return Course(corners, places, may_wait, cost, cost + (len(places) - 1) * self.stride)
 
-    def _in_the_way(self, timetable: Timetable, course: Course, encounters: Encounters) -> Discs:
-        """Where the first robot that the course meets then is, and all that have arrived on it."""
-        last, trip = len(course.places) - 1, self.trip
-        met = encounters.if_unhindered(last)
-        passing = met & ~encounters.for_good & (encounters.place < last)
-        chosen = met & encounters.for_good
-        if passing.any():
-            first = encounters.robot[passing][encounters.place[passing].argmin()]
-            chosen |= (encounters.robot == first) & encounters.if_unhindered(-1, 2)
-        centres, index = np.unique(encounters.middle[chosen], return_index=True)
-        gaps = (
-            timetable.radii[self.robot] + timetable.radii[encounters.robot[chosen][index]] + timetable.margin
-        )
+    def _in_the_way(self, timetable: Timetable, course: Course, encounters: Encounters, avoid: Discs) -> Discs:
+        """With `avoid`, the robots that no wait gets the course past, or else the first one that it meets."""
+        trip = self.trip
+        robots, centres = timetable.unyielding(self.robot, course.places)
+        met = encounters.if_unhindered(-1)
+        if met.any() and not np.isin(encounters.robot[met], robots).any():
+            first = encounters.robot[met][encounters.place[met].argmin()]
+            chosen = (encounters.robot == first) & encounters.if_unhindered(-1, 1)
+            robots, centres = np.append(robots, encounters.robot[chosen]), np.append(centres, encounters.middle[chosen])
+        gaps = timetable.radii[self.robot] + timetable.radii[robots] + timetable.margin
         to_ends = np.minimum(np.abs(centres - trip.exit), np.abs(centres - trip.entry))
         usable = to_ends > 0.8 * gaps
-        return Discs(centres[usable], np.minimum(gaps + _BERTH, to_ends - 1e-3)[usable])
+        centres, index = np.unique(np.append(avoid.centres, centres[usable]), return_index=True)
+        return Discs(centres, np.append(avoid.distances, np.minimum(gaps + _BERTH, to_ends - 1e-3)[usable])[index])
 
     def _charge(self, work: tuple[int, int]) -> None:
         self._spend(work[0] + work[1] * self._steps)
-
-
-def corners_of(track: Points) -> Points:
-    """A track's ends and the places where it bends."""
-    places: Points = track[np.append(True, np.diff(track) != 0)]
-    if len(places) < 3:
-        return places
-    travel = np.diff(places)
-    return np.asarray(
-        places[np.concatenate([[True], np.abs(np.angle(travel[1:] / travel[:-1])) > 1e-5, [True]])]
-    )

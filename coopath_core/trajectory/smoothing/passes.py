@@ -15,12 +15,14 @@ from coopath_core.trajectory.smoothing.improvement import Improvement
 from coopath_core.trajectory.smoothing.timetable import Timetable
 
 # A lattice walk's route is taken to cost this many times its length, for its corners and the walls it grazes.
-_WALK_COST = 1.6
+_WALK_COST = 3.2
 # In gaps: how far a robot must be able to drive before another may cross its start.
 _CLAIM = 1.5
 # As `Effort` counts it: for each robot, and each step of its walk.
 _FRESH_START_WORK = 4000, 25
 _ROUTING_WORK_A_NODE = 0.4
+# The share of the floor, in squares of a gap for each robot, from which whole routes can seldom be timed.
+_CROWDED = 0.05
 
 
 class Smoothing:
@@ -49,6 +51,7 @@ class Smoothing:
         # Robots that arrive soon are then known to those that must drive round them.
         self._order: list[int] = np.argsort(np.abs(goals - starts) / strides, kind="stable").tolist()
         self._kept: set[int] = set()
+        self._crowding = float(((2 * radii + margin) ** 2).sum()) / drivers[0].router.roadmap.space.area
 
     @property
     def tracks(self) -> Points:
@@ -76,30 +79,42 @@ class Smoothing:
     def first_passes(self, on_route: Callable[[int], None]) -> None:
         """`on_route` hears of the steps of each new route."""
         free, improvement = self._free(), self._improvement
-        drivers = [self._drivers[robot] for robot in free]
-        steps = int(self._timetable.arrivals[free].sum())
-        # Planning afresh gains most, as nobody then waits for a lattice walk, but only if it is finished.
-        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * steps
+        drivers, timetable = [self._drivers[robot] for robot in free], self._timetable
+        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * int(timetable.arrivals[free].sum())
         routing = _ROUTING_WORK_A_NODE * sum(len(driver.router.roadmap.points) for driver in drivers)
-        plenty = self._effort.work_left > 2 * fresh_start + routing
+        work, crowded = self._effort.work_left, self._crowding > _CROWDED
+        plenty = work > 2 * fresh_start + routing
+        # Planning afresh gains most, as nobody then waits for a lattice walk, but only if it is finished.
+        afresh = work > fresh_start + routing and not crowded
         for driver in drivers:
             driver.rounds_corners &= plenty
-        hurried = self._effort.work_left < 2 * routing
-        afresh = self._effort.work_left > fresh_start + routing
+
+        if crowded:
+            for count, driver in enumerate(drivers * 2):
+                driver.follow_walk(timetable, crowded=True)
+                improvement.improve(driver.robot, detours=0)
+                driver.courses.clear()
+                on_route(timetable.arrivals.item(driver.robot) * (count < len(drivers)))
         for driver in drivers:
-            if driver.alone is None and not driver.courses:
-                driver.find_best_course(self._timetable.track(driver.robot) if hurried else None)
-            if not afresh:
-                improvement.improve(driver.robot, detours=1)
-            on_route(self._timetable.arrivals.item(driver.robot))
+            if not driver.courses:
+                driver.find_best_course(timetable.track(driver.robot) if work < 2 * routing else None)
+                if plenty and not crowded:
+                    driver.follow_walk(timetable, crowded=False)
+            if plenty or not afresh:
+                improvement.improve(driver.robot, detours=int(not afresh and not crowded))
+            on_route(timetable.arrivals.item(driver.robot) * (not crowded))
         for driver in drivers:
+            if plenty and improvement.delay(driver.robot) > 0:
+                improvement.improve(driver.robot, detours=0)
             if driver.alone is None:
                 driver.find_best_course()
         if afresh:
             improvement.replan(free, evictions=2 + len(free) // 4, content=True)
         for robot in sorted(free, key=improvement.delay, reverse=True):
             if improvement.delay(robot) > 0:
-                improvement.improve(robot, detours=3)
+                if crowded:
+                    self._drivers[robot].follow_walk(timetable, crowded=True)
+                improvement.improve(robot, detours=2)
 
     def search(self) -> None:
         self._improvement.search(self._free())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopath_core.floor.map.room import SLACK
-from coopath_core.geometry.arrays import Floats, Ints, Mask
+from coopath_core.geometry.arrays import Floats, Ints, Mask, spread
 from coopath_core.geometry.neighbours import pairs_within
 from coopath_core.geometry.points import Points
 from coopath_core.geometry.segments import point_gaps, segment_gaps
@@ -22,6 +22,9 @@ _ROW = 257
 _NEVER = 2**30
 # Encounters that the robot only just misses are listed too, for detours to allow for.
 _SLACK_STEPS = 2
+_LATE = np.array([0, 4, 8])  # steps
+_AHEAD = 3.0  # squares
+_HEAD_ON = 0.75  # cosine
 _AROUND = np.array([row * _ROW + column for row in (-1, 0, 1) for column in (-1, 0, 1)])
 
 
@@ -82,6 +85,47 @@ class Timetable:
         self._places[robot, : len(track)], self._places[robot, len(track) :] = track, track[-1]
         self._squares[robot, : len(track)], self._squares[robot, len(track) :] = self._square(track), _SQUARES
         self.arrivals[robot], self._stays[robot] = len(track) - 1, stays
+
+    def meets_anyone(self, robot: int, starts: Points, ends: Points, steps: Ints) -> Mask:
+        """Whether each move, made in its step, comes within the gap of another robot."""
+        met, last = np.zeros(len(steps), bool), self._places.shape[1] - 2
+        if not len(steps):
+            return met
+        # The others that are anywhere near this robot's own track at the time are few.
+        steps, columns = np.minimum(steps, last), min(int(steps.max()), last) + 1
+        astray = np.zeros(columns)
+        np.maximum.at(astray, steps, np.abs(starts - self._places[robot, steps]))
+        near = np.abs(self._places[:, :columns] - self._places[robot, :columns]) < astray + self._side
+        near[robot] = False
+        step, other = np.nonzero(near.T)
+        counts = np.bincount(step, minlength=columns)
+        move, offset = spread(counts[steps])
+        other = other[(counts.cumsum() - counts)[steps[move]] + offset]
+        before = self._places[other, steps[move]]
+        close = np.flatnonzero(np.abs(before - starts[move]) < self._side)
+        move, other = move[close], other[close]
+        gaps = segment_gaps(starts[move], ends[move], before[close], self._places[other, steps[move] + 1])
+        met[move[gaps < self.radii[robot] + self.radii[other] + self.margin - SLACK]] = True
+        return met
+
+    def unyielding(self, robot: int, places: Points) -> tuple[Ints, Points]:
+        """The others near these places that have arrived or come the other way, and where they then are.
+
+        Waiting gets a robot past neither. It is taken to be on time or a little late.
+        """
+        steps = np.arange(0, len(places) - 1, 2)
+        here, headings = places[steps], places[steps + 1] - places[steps]
+        last = self._places.shape[1] - 2
+        others = np.flatnonzero(self._stays)
+        others = others[others != robot]
+        index, sample = np.nonzero(np.abs(self._places[others[:, None], np.minimum(steps, last)] - here) < _AHEAD * self._side)
+        other, sample = others[index].repeat(len(_LATE)), sample.repeat(len(_LATE))
+        step = np.minimum(steps[sample] + np.tile(_LATE, len(index)), self.arrivals[other])
+        there = self._places[other, step]
+        travel = (self._places[other, step + 1] - there) * headings[sample].conj()
+        chosen = (travel.real <= -_HEAD_ON * np.abs(travel)) & ((travel != 0) | (step == self.arrivals[other]))
+        chosen &= np.abs(((there - here[sample]) * headings[sample].conj()).real) <= 2 * np.abs(headings[sample]) ** 2
+        return other[chosen], there[chosen]
 
     def encounters(self, robot: int, places: Points, patience: int) -> Encounters:
         """Those that it can have if it waits for at most `patience` steps. Its last move has no length."""
