@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coopath_core.geometry.points import Points
+
 # Lattice lines may lie exactly the least distance apart; rounding must not turn that into a conflict.
 EPSILON = 1e-6
 
@@ -64,3 +66,12 @@ def gap_to_segment(point: complex, start: complex, end: complex) -> float:
     along, offset = end - start, point - start
     share = (offset / along).real if along else 0.0
     return abs(offset if share <= 0 else point - end if share >= 1 else offset - share * along)
+
+
+def nearest_on_sides(points: Points, corners: Points) -> tuple[NDArray[np.intp], Points]:
+    """For each point, the nearest side of the path through these corners, and the nearest place on it."""
+    starts, sides = corners[:-1, None], (corners[1:] - corners[:-1])[:, None]
+    shares = ((points - starts) * sides.conj()).real / np.maximum(np.abs(sides) ** 2, EPSILON**4)
+    places = starts + np.clip(shares, 0, 1) * sides
+    side = np.abs(places - points).argmin(axis=0)
+    return side, places[side, np.arange(len(points))]

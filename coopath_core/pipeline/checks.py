@@ -60,8 +60,13 @@ def find_flaw(
         return f"the step duration is {step_duration}"
     if not np.isfinite(poses).all():
         return f"robot {names[int(np.nonzero(~np.isfinite(poses))[0][0])]!r} has a pose that is not finite"
+    blocked = blocked_cells(occupancy_map, settings) if blocked is None else blocked
+    # A robot that is to stay, but stands in an obstacle, must get its whole disc out.
+    staying = np.array([task.goal is None or task.goal[:2] == task.start[:2] for task in tasks])
+    inside = occupancy_map.frame.to_pixels(as_points(poses[:, 0])).read(blocked)
+    leeway = settings.snap_distance + 2 * radii * (staying & inside)
     flaw = (
-        _wrong_end(tasks, poses, settings.snap_distance)
+        _wrong_end(tasks, poses, leeway.tolist())
         or find_motion_flaw(
             poses,
             step_duration,
@@ -72,7 +77,7 @@ def find_flaw(
         )
         or find_collision(
             occupancy_map,
-            blocked_cells(occupancy_map, settings) if blocked is None else blocked,
+            blocked,
             poses,
             names,
             robot_radius=radii,
@@ -97,12 +102,10 @@ def find_flaw(
     return flaw
 
 
-def _wrong_end(tasks: Sequence[RobotTask], poses: Floats, snap_distance: float) -> str | None:
-    for task, first, last in zip(tasks, poses[:, 0].tolist(), poses[:, -1].tolist()):
+def _wrong_end(tasks: Sequence[RobotTask], poses: Floats, leeway: list[float]) -> str | None:
+    for task, first, last, allowed in zip(tasks, poses[:, 0].tolist(), poses[:, -1].tolist(), leeway):
         goal = task.start if task.goal is None else task.goal
-        flaw = _misses(first, Pose(*task.start), 0.0, "start") or _misses(
-            last, Pose(*goal), snap_distance, "goal"
-        )
+        flaw = _misses(first, Pose(*task.start), 0.0, "start") or _misses(last, Pose(*goal), allowed, "goal")
         if flaw:
             return f"robot {task.name!r} {flaw}"
     return None

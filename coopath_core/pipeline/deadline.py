@@ -42,6 +42,11 @@ def search_seconds(robots: int, moves: float, nodes: int) -> float:
     return _SEARCH_SECONDS[0] * moves + _SEARCH_SECONDS[1] * robots * nodes
 
 
+def advice(seconds: float) -> str:
+    """A clause for a request that timed out, and is thought to need so long."""
+    return f"; try a deadline of about {float(f'{1.1 * seconds:.2g}'):g} s"
+
+
 class Pace:
     """How long finishing has lately taken on this machine, beside what is usual."""
 

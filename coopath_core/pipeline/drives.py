@@ -32,7 +32,7 @@ _MOST_SUBSTEPS = 4
 _SUBSTEP_POWER, _STEPS_A_SECOND = 2.5, 12_000
 # What a corner costs a robot whose limits are not given: about a second of driving.
 _CORNER_SECONDS = 0.8
-_LEAST_DISTANCE_WORK = 1500, 0.4  # for a robot, and for each node of its roadmap
+_LEAST_DISTANCE_WORK = 1500, 0.7  # for a robot, and for each node of its roadmap
 
 
 class Drives:
@@ -53,9 +53,8 @@ class Drives:
         )
         self.least_distances: Floats = np.where(trips.starts == trips.goals, 0.0, math.nan)
 
-    def walks(self, legs: Legs, paths: Ints) -> Points:
+    def walks(self, trips: Trips, robots: Ints, legs: Legs, paths: Ints) -> Points:
         """`paths[mover, step]` are nodes. Raises LockstepOnLink."""
-        trips, robots = self._trips, self._movers.robots
         starts, goals, parked = trips.starts[robots], trips.goals[robots], trips.parked[robots]
         tracks = schedule(
             legs, paths, starts, trips.start_poses[robots, 2], trips.speeds[robots], self.kinematics

@@ -14,6 +14,7 @@ from coopath_core.floor.map.obstacles import Discs
 from coopath_core.floor.tasks import RobotTask
 from coopath_core.geometry.arrays import Floats
 from coopath_core.geometry.points import as_points
+from coopath_core.pipeline.deadline import advice
 from coopath_core.pipeline.settings import PlannerSettings
 from coopath_core.pipeline.warm_start import WarmStart
 from coopath_core.problem.errors import ErrorCode, InvalidInput
@@ -53,7 +54,7 @@ class Request:
             reason = (
                 f"the deadline of {self.settings.deadline:g} s passed while the map and poses were prepared"
             )
-            raise Stopped(Status.TIMEOUT, reason)
+            raise Stopped(Status.TIMEOUT, reason + advice(3 * (time.monotonic() - self.started_at)))
 
 
 def checked_obstacles(obstacles: Any, radius: float) -> Floats:

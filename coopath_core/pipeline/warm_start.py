@@ -29,14 +29,12 @@ def earlier_tracks(warm_start: WarmStart | None, names: Sequence[str]) -> list[P
     return [_track(name, warm_start[name]) if warm_start and name in warm_start else None for name in names]
 
 
-def earlier_paths(
-    warm_start: WarmStart, tracks: Sequence[Points | None], names: Sequence[str], legs: Legs
-) -> list[CellPath | None]:
+def earlier_paths(warm_start: WarmStart, names: Sequence[str], legs: Legs) -> list[CellPath | None]:
     """For each robot the rest of its earlier path, if that leads from its start node to its goal node."""
     lattice, stretches = legs.lattice, list[tuple[int, CellPath] | None]()
     known = warm_start.lattice_paths if isinstance(warm_start, FleetPlan) else {}
     ends = zip(lattice.cells(legs.start_nodes), lattice.cells(legs.goal_nodes))
-    for name, track, (start, goal) in zip(names, tracks, ends):
+    for name, track, (start, goal) in zip(names, earlier_tracks(warm_start, names), ends):
         cells = known.get(name) if known or track is None else _cells_along(lattice, track)
         stretches.append(None if cells is None else _stretch(cells, start, goal))
     if known:

@@ -19,7 +19,9 @@ class Exhausted(Exception):
 class Effort:
     """`due` is a `time.monotonic()`. Work is counted in the solvers' units, of one to two microseconds."""
 
-    def __init__(self, due: float, work_limit: float = math.inf, cancel: Callable[[], bool] | None = None) -> None:
+    def __init__(
+        self, due: float, work_limit: float = math.inf, cancel: Callable[[], bool] | None = None
+    ) -> None:
         self.due, self._work_limit, self._cancel = due, work_limit, cancel
         self._began, self._spent = math.nan, 0.0
 

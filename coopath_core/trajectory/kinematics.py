@@ -18,6 +18,7 @@ from coopath_core.geometry.points import Points
 
 # Radians that rounding may put between two moves along one line.
 _STRAIGHT_ON = 1e-5
+_LIMIT_PRECISION = 0.06  # metres by which a robot may slow down early
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Kinematics:
 
     def _split_at_limits(self, corners: Points, top_speed: float) -> Points:
         """With a further corner wherever the speed limit changes along a side."""
-        side, middles, pieces = cut(corners[:-1], np.diff(corners), top_speed * self.step_duration / 2)
+        side, middles, pieces = cut(corners[:-1], np.diff(corners), _LIMIT_PRECISION)
         starts = middles - pieces / 2
         limits = self.traffic.lowest_speed(starts, starts + pieces, top_speed)
         first = np.diff(side, prepend=-1) > 0

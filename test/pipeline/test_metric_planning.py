@@ -13,7 +13,7 @@ from scipy import ndimage
 from coopath_core import SOLVERS, ErrorCode, Instance, InvalidInput, Rules, Status
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.formats import read_map_server
-from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings, finishing, stages
+from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings, finishing, searching
 
 CROSSING = [task("a", (1.03, 1.01, 0.3), (6.9, 3.02, -1.0)), task("b", (7.01, 1.0), (1.2, 2.9))]
 RULES = list(itertools.product((4, 8), (False, True), (False, True), ("sum_of_costs", "sum_of_loss")))
@@ -145,13 +145,13 @@ def test_deadline_counts_from_the_arrival_of_the_request():
 
 
 def test_solver_gets_less_time_the_more_there_is_to_check(monkeypatch):
-    allowed, solve = [], stages.solve
+    allowed, solve = [], searching.solve
 
     def spy(instance, solver, deadline, *rest, **options):
         allowed.append(time.monotonic() + deadline)
         return solve(instance, solver, 0, *rest, **options)
 
-    monkeypatch.setattr(stages, "solve", spy)
+    monkeypatch.setattr(searching, "solve", spy)
     planner, occupancy_map, now = FleetPlanner(), hall(60, 30), time.monotonic()
     for robots in (2, 800):
         planner.plan(
@@ -185,13 +185,13 @@ def test_plan_that_fails_its_check_is_withheld(monkeypatch):
 
 def test_lattice_plan_that_breaks_the_rules_is_withheld(monkeypatch):
     """One robot follows another closely along a row: safe on the clock, so only the validator objects."""
-    solve = stages.solve
+    solve = searching.solve
 
     def with_following(instance, *arguments, **options):
         lax = Instance(instance.grid, instance.starts, instance.goals, Rules(following=True))
         return solve(lax, *arguments, **options)
 
-    monkeypatch.setattr(stages, "solve", with_following)
+    monkeypatch.setattr(searching, "solve", with_following)
     corridor = carve(6, 1, (0.1, 0.2, 5.9, 0.8))
     nodes = FleetPlanner().prepare(corridor).drivable_nodes().tolist()
     plan = plan_first(corridor, [task("a", nodes[0], nodes[5]), task("b", nodes[1], nodes[6])])

@@ -1,5 +1,6 @@
 """Maps and fleets for tests, and a judge of plans that samples them densely."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from coopath_core.floor import OccupancyMap, Pose, RobotTask
 from coopath_core.geometry.points import as_xy
+from coopath_core.geometry.segments import point_gaps
 from coopath_core.pipeline import FleetPlanner, PlannerSettings
 
 RESOLUTION = 0.05
@@ -102,16 +104,48 @@ def assert_sound(occupancy_map, tasks, plan, settings=None):
         told = any(repr(each.name) in note and "moved" in note for note in plan.notes)
         assert math.dist(poses[-1, :2], goal[:2]) <= (settings.snap_distance if told else 0) + 1e-6
     lengths = np.linalg.norm(np.diff(places, axis=1), axis=2)
-    assert lengths.max(initial=0) <= settings.max_speed * plan.step_duration + 1e-6
+    radii = np.array([each.radius or settings.robot_radius for each in tasks])
+    speeds = np.array([each.max_speed or settings.max_speed for each in tasks])
+    assert (lengths.max(axis=1, initial=0) <= speeds * plan.step_duration + 1e-6).all()
 
     shares = np.linspace(0, 1, 9)[:, None]
     ahead = np.concatenate([places[:, 1:], places[:, -1:]], axis=1)
     dense = (places[:, :, None] + shares * (ahead - places)[:, :, None]).reshape(len(places), -1, 2)
     walls = wall_distances(occupancy_map, dense)
-    assert (walls.min(axis=1) >= np.minimum(walls[:, 0], settings.robot_radius) - 1e-6).all()
+    assert (walls.min(axis=1) >= np.minimum(walls[:, 0], radii) - 1e-6).all()
     for robot in range(1, len(places)):
         apart = np.linalg.norm(dense[:robot] - dense[robot], axis=2)
-        required = np.minimum(
-            apart[:, 0], np.clip(apart[:, -1], 2 * settings.robot_radius, settings.robot_gap)
-        )
+        touching = radii[:robot] + radii[robot]
+        required = np.minimum(apart[:, 0], np.clip(apart[:, -1], touching, touching + settings.margin))
         assert (apart.min(axis=1) >= required - 1e-6).all()
+
+
+def drawn(width, height, is_free, resolution=RESOLUTION):
+    """Free where `is_free` holds of the cell's centre, a complex number in metres."""
+    y, x = (np.mgrid[: round(height / resolution), : round(width / resolution)] + 0.5) * resolution
+    return OccupancyMap(np.where(is_free(x + 1j * y), 0, 100), resolution)
+
+
+def within(places, left, bottom, right, top):
+    return (places.real > left) & (places.real < right) & (places.imag > bottom) & (places.imag < top)
+
+
+def near_line(places, corners, reach):
+    return np.any([point_gaps(places, *side) < reach for side in itertools.pairwise(corners)], axis=0)
+
+
+def sound_plan(occupancy_map, tasks, work_limit=150_000, planner=None, options=None, **settings):
+    """Smoothed, and judged by dense sampling."""
+    settings = PlannerSettings(**settings)
+    plan = (planner or FleetPlanner()).plan(
+        occupancy_map, tasks, settings, work_limit=work_limit, **options or {}
+    )
+    assert_sound(occupancy_map, tasks, plan, settings)
+    return plan
+
+
+def bends(path):
+    """The angle between each two moves of a path, in degrees."""
+    moves = np.diff(path[:, 0] + 1j * path[:, 1])
+    moves = moves[moves != 0]
+    return np.degrees(np.abs(np.angle(moves[1:] / moves[:-1])))

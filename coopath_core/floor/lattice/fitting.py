@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from coopath_core.floor.lattice.frame import turned_along_walls
@@ -22,10 +24,11 @@ _WORTH_TURNING = 1.02
 def fit_lattice(space: Space, gap: float, rules: Rules) -> RegularLattice:
     """`gap` is the distance kept between robots' centres. Raises InvalidInput if it would be too large."""
     spacing = line_spacing(space.frame.resolution, gap, rules)
+    comfort = min(math.ceil(space.image.comfort / space.frame.resolution), spacing // 2)
 
     def lattice_on(fits: Mask, frame: PixelFrame) -> RegularLattice:
         columns, rows = (
-            choose_lines(_runs(space, fits, frame, down=down), spacing) for down in (False, True)
+            choose_lines(_runs(space, fits, frame, down=down), spacing, comfort) for down in (False, True)
         )
         _check_node_count(len(columns) * len(rows))
         return RegularLattice(space, frame, columns, rows, gap, rules)

@@ -21,6 +21,7 @@ _UNEVEN_GAP = 0.03
 _SLOWER_STEPS = 0.02
 _LONGEST_GAPS_TRIED = 8
 _AISLE_SPACINGS = 3
+_NEAR_A_WALL = 0.005
 
 
 class Runs(NamedTuple):
@@ -31,8 +32,8 @@ class Runs(NamedTuple):
     weight: Floats
 
 
-def choose_lines(runs: Runs, spacing: int) -> Ints:
-    """Rising positions at least `spacing` apart."""
+def choose_lines(runs: Runs, spacing: int, comfort: int) -> Ints:
+    """Rising positions at least `spacing` apart, and if it costs nothing `comfort` from the walls."""
     if not len(runs.first):
         return np.zeros(1, np.intp)
     # Positions count from two spacings before the floor, and a line off the floor costs nothing. So the
@@ -47,6 +48,9 @@ def choose_lines(runs: Runs, spacing: int) -> Ints:
     lanes = _covering(first, length, weight * (length < _AISLE_SPACINGS * spacing), size)
     costs = _unserved(first, length, weight, size, spacing)
     costs += _UNEVEN_GAP * nodes[:, None] * (gaps / spacing - 1) ** 2 - _EXTRA_LANE * lanes[:, None]
+    for rim in {(comfort + 1) // 2, comfort}:
+        inner = np.maximum(length - 2 * rim, 0)
+        costs += _NEAR_A_WALL * (nodes - _covering(first + rim, inner, weight, size))[:, None]
 
     longest = np.unique(np.round(spacing * np.geomspace(1, 2, _LONGEST_GAPS_TRIED)).astype(np.intp))
     totals, gap_before = _cheapest_chains(costs, gaps, longest)

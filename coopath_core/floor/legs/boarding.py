@@ -127,6 +127,8 @@ class Boarding:
         """Along the roadmap: round the robots that are still waiting, or failing that round all."""
         lattice, start = self._lattice, self._crowd.places[robot]
         targets = np.flatnonzero(lattice.components == self._components[robot])
+        if not len(targets):
+            return False
         targets = targets[
             np.argsort(np.abs(lattice.points[targets] - start), kind="stable")[:_DETOUR_TARGETS]
         ]

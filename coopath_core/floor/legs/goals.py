@@ -68,7 +68,9 @@ class GoalFinder:
         where = self._diagnosis.covering(complex(start[0])) if in_obstacle else "in a keepout zone"
         staying = trips.requested[robot] == start[0]
         exit_ = next(iter(exits.values()), None)
-        if exit_ is None or (staying and abs(exit_ - start[0]) > self._snap_distance):
+        if exit_ is None or (
+            staying and abs(exit_ - start[0]) > self._snap_distance + in_obstacle * 2 * space.radius
+        ):
             pass
         elif not in_obstacle or space.is_just_inside(complex(start[0]), exit_):
             trips.notes.append(
@@ -89,7 +91,7 @@ class GoalFinder:
             trips.refuse(
                 robot,
                 ErrorCode.BLOCKED_BY_SITE_RULE,
-                f"the {{start}} is deep {where}; move the robot out, or change the keepout mask",
+                f"the {{start}} is {where}, too deep or with no lawful way out; move the robot, or the zone",
             )
 
     def _move_goal(self, robot: int, floor: Floor, exits: Doorsteps, *, parked: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from numbers import Real
@@ -12,7 +13,7 @@ from coopath_core.floor.limits import MAX_NAME_LENGTH
 from coopath_core.floor.map.obstacles import Discs
 from coopath_core.floor.map.room import SLACK
 from coopath_core.floor.tasks import RobotTask, name_faults, radii_and_speeds
-from coopath_core.geometry.arrays import Floats, Mask
+from coopath_core.geometry.arrays import Floats, Ints, Mask
 from coopath_core.geometry.points import Points, as_points
 from coopath_core.problem.errors import ErrorCode, Fault
 
@@ -61,6 +62,17 @@ class Trips:
         """The places and radii of all that will not move."""
         places, radii = self.obstacles
         return Discs(np.append(self.starts[self.held], places), np.append(self.radii[self.held], radii))
+
+    def only(self, robots: Ints, places: Points) -> Trips:
+        """The trips of these robots, while all the others are held on their `places`."""
+        part, others = copy.copy(self), np.ones(len(places), bool)
+        others[robots] = False
+        part.starts, part.held = places, self.held | others
+        part.goals, part.requested = (
+            np.where(others, places, self.goals),
+            np.where(others, places, self.requested),
+        )
+        return part
 
     def hold(self, robot: int) -> None:
         self.held[robot], self.goals[robot] = True, self.starts[robot]

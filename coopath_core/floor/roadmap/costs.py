@@ -45,7 +45,11 @@ class MoveCosts:
         room = np.arange(256).astype(np.int8) * image.unit
         liked = image.comfort + image.error if style.comfortable else 0.0
         self._lack = np.clip(1 - room / liked, 0, 1.5) if liked else (room < 0) * 0.1
-        self._density = 1 + _TIGHT * (room < liked) * style.comfortable + _GRAZING * self._lack**2
+        self._density = (
+            1
+            + _TIGHT * np.clip((liked - room) / image.error, 0, 1) * style.comfortable
+            + _GRAZING * self._lack**2
+        )
         self._density[room < -image.error - image.unit] = np.inf
 
     def __call__(self, starts: Points, ends: Points, avoid: Discs = NO_DISCS) -> Floats:
@@ -53,7 +57,9 @@ class MoveCosts:
         lengths = np.abs(along)
         counts = (lengths / self._spacing).astype(np.intp) + 1
         firsts = counts.cumsum() - counts
-        density = self._density.take(self.space.image.levels_along(starts, along / counts, counts, firsts).view(np.uint8))
+        density = self._density.take(
+            self.space.image.levels_along(starts, along / counts, counts, firsts).view(np.uint8)
+        )
         if self.traffic.has_speed_limits:
             _, middles, pieces = cut(starts, along, self._spacing)
             density *= self.style.top_speed / self.traffic.speed_at(middles, pieces, self.style.top_speed)

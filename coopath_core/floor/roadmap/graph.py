@@ -87,7 +87,7 @@ class Roadmap:
         """Pairs of a point and one of its `count` nearest nodes that a straight move joins, nearest first."""
         if not len(self.points) or not len(points):
             return np.zeros(0, np.intp), np.zeros(0, np.intp)
-        nearest = self._tree.query(as_xy(points), count, distance_upper_bound=self.longest_edge)[1]
+        nearest = self._tree.query(as_xy(points), count, distance_upper_bound=2 * self.longest_edge)[1]
         nearest = nearest.reshape(len(points), count)
         point, rank = np.nonzero(nearest < len(self.points))
         node = nearest[point, rank]

@@ -63,7 +63,9 @@ class Blocks:
 
         # Among equally roomy samples, the one nearest the middle.
         off_centre = np.abs(2 * down - side) + np.abs(2 * across - side)
-        merit = (levels.reshape(labels.shape) + np.int32(1)) * (2 * side + 1) - off_centre.astype(np.int32)
+        merit = (levels.reshape(labels.shape).astype(np.int32) + 1) * (2 * side + 1) - off_centre.astype(
+            np.int32
+        )
         block, sample = np.zeros(count, np.intp), np.zeros(count, np.intp)
         left, unseen = np.arange(len(firsts)), labels
         while len(left):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -18,9 +19,10 @@ from coopath_core.floor.roadmap.tightening import relaxed, tightened
 from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.geometry.graphs import adjacency, edges_from
 from coopath_core.geometry.points import Point, Points
-from coopath_core.geometry.segments import point_gaps
+from coopath_core.geometry.segments import nearest_on_sides, point_gaps
 
-_NODES_TRIED = 16
+# Lanes may forbid the moves to all the nearest nodes.
+_NODES_TRIED, _MOST_NODES_TRIED = 16, 64
 # In blocks of the roadmap.
 _NUDGES = (0.5, 0.22, 0.1)
 _LIKELY_DETOUR, _LIKELY_SLACK = 1.35, 6
@@ -32,6 +34,17 @@ class Route(NamedTuple):
 
     corners: Points
     cost: float
+
+
+class _Tree(NamedTuple):
+    costs: Floats
+    before: Ints
+
+    def way_to(self, node: int) -> list[int]:
+        way = [int(node)]
+        while (previous := self.before.item(way[-1])) != len(self.before) - 1:
+            way.append(previous)
+        return way[::-1]
 
 
 class Router:
@@ -50,7 +63,13 @@ class Router:
         if cost <= 1.001 * abs(goal - start) + 1e-6 and self.is_clear(ends):
             return Route(ends, cost)
         found = self.way_to_nearest(start, ends[1:], avoid, most)
-        return None if found is None else self.tighten(found[1], avoid)
+        route = None if found is None else self.tighten(found[1], avoid)
+        # Between one-way lanes, the straight line may be lawful where no way by the nodes is.
+        return (
+            Route(ends, cost)
+            if cost < (most if route is None else route.cost) and self.is_clear(ends)
+            else route
+        )
 
     def leads(self, start: Point, goal: Point) -> bool:
         """Whether there is a route at all."""
@@ -68,38 +87,49 @@ class Router:
         backwards: bool = False,
     ) -> tuple[int, Points] | None:
         """The nearest goal and the waypoints to it; `backwards`, to be driven from the goal."""
-        roadmap, nodes = self.roadmap, self.roadmap.points
-        point, node = roadmap.nodes_in_sight(np.append(start, goals), _NODES_TRIED if len(goals) == 1 else 8)
-        places, leaving = np.append(start, goals)[point], point == 0
-        outwards = leaving != backwards
-        costs = self.costs.of_edges(
-            np.where(outwards, places, nodes[node]), np.where(outwards, nodes[node], places)
-        )
-        if leaving.all() or not leaving.any():
-            return None
+        likely = _LIKELY_DETOUR * float(np.abs(goals - start).min()) + _LIKELY_SLACK * self.roadmap.block
+        for tried in (_NODES_TRIED, _MOST_NODES_TRIED)[: 1 + self.costs.traffic.has_one_way_lanes]:
+            point, node, costs = self._entries(start, goals, tried, backwards)
+            leaving = point == 0
+            if leaving.all() or not leaving.any():
+                return None
+            for limit in (likely, most) if most == math.inf else (most,):
+                tree = self._tree(node[leaving], costs[leaving], avoid, limit, backwards)
+                totals = np.where(leaving, np.inf, tree.costs[node] + costs)
+                if totals.min() < limit:
+                    break
+            if totals[last := int(totals.argmin())] < math.inf:
+                goal = int(point[last]) - 1
+                return goal, np.concatenate(
+                    [[start], self.roadmap.points[tree.way_to(node[last])], goals[goal : goal + 1]]
+                )
+        return None
 
-        graph = self._reversed if backwards else self._graph
-        source, entries = graph.indptr[-2], int(leaving.sum())
-        graph.indices[source : source + entries] = node[leaving]
-        graph.data[source:] = np.inf
-        graph.data[source : source + entries] = costs[leaving]
-        hindered = self._edges_through(graph, avoid)
-        unhindered = graph.data[hindered]
-        graph.data[hindered] += _PAST_A_DISC
-        likely = _LIKELY_DETOUR * float(np.abs(goals - start).min()) + _LIKELY_SLACK * roadmap.block
-        for limit in (likely, most) if most == math.inf else (most,):
-            distances, before = dijkstra(graph, indices=len(nodes), return_predecessors=True, limit=limit)
-            totals = np.where(leaving, np.inf, distances[node] + costs)
-            if totals.min() <= limit < math.inf:
+    def rivals(self, start: Point, goal: Point, slack: Callable[[float], float]) -> Iterator[Points]:
+        """Tightened ways that pass the obstacles differently, and cost at most `slack` more than the best.
+
+        The roadmap ranks ways only roughly, so any of them may be the shortest.
+        """
+        point, node, costs = self._entries(start, np.array([goal]), _NODES_TRIED, False)
+        nodes, leaving = self.roadmap.points, point == 0
+        if leaving.all() or not leaving.any():
+            return
+        for limit in (_LIKELY_DETOUR * abs(goal - start) + _LIKELY_SLACK * self.roadmap.block, math.inf):
+            there = self._tree(node[leaving], costs[leaving], NO_DISCS, limit, False)
+            best = float((there.costs[node] + costs)[~leaving].min())
+            if best < limit:
                 break
-        graph.data[hindered] = unhindered
-        if totals.min() == math.inf:
-            return None
-        last = int(totals.argmin())
-        way = [int(node[last])]
-        while (previous := int(before[way[-1]])) != len(nodes):
-            way.append(previous)
-        return int(point[last]) - 1, np.concatenate([[start], nodes[way[::-1]], places[last : last + 1]])
+        back = self._tree(node[~leaving], costs[~leaving], NO_DISCS, best + slack(best), True)
+        totals = (there.costs + back.costs)[:-1]
+        vias = np.flatnonzero(totals < best + slack(best))
+        while len(vias):
+            via = vias[totals[vias].argmin()]
+            corners = self.estimate(
+                np.concatenate([[start], nodes[there.way_to(via) + back.way_to(via)[-2::-1]], [goal]])
+            ).corners
+            yield corners
+            nearest = nearest_on_sides(nodes[vias], corners)[1]
+            vias = vias[(self.costs(nodes[vias], nearest) == math.inf) & (vias != via)]
 
     def tighten(self, way: Points, avoid: Discs = NO_DISCS) -> Route:
         """From waypoints whose moves are all allowed."""
@@ -116,14 +146,13 @@ class Router:
         return Route(*tightened(way, exact_costs, self.style.corner, self._nudges))
 
     def sidestep(self, corners: Points, avoid: Discs, leeway: float) -> Route | None:
-        """The route bent round the discs, or None if there is no room for that. It may cut them by `leeway`."""
+        """The route bent round the discs, cutting them by at most `leeway`; or None."""
         along = np.append(0, np.abs(np.diff(corners)).cumsum())
-        sides, offsets = np.diff(corners)[:, None], avoid.centres - corners[:-1, None]
-        shares = np.clip((offsets / sides).real, 0, 1)
-        gaps = np.abs(offsets - shares * sides)
-        side, disc = gaps.argmin(axis=0), np.arange(len(avoid.centres))
+        side, nearest = nearest_on_sides(avoid.centres, corners)
         reach = float(avoid.distances.max())
-        beside = (along[side] + shares[side, disc] * np.abs(sides[side, 0]))[gaps[side, disc] < avoid.distances]
+        beside = (along[side] + np.abs(nearest - corners[side]))[
+            np.abs(nearest - avoid.centres) < avoid.distances
+        ]
         # New corners go beside the discs, and a way before and after them so that the rest can stay.
         marks = along.tolist()
         for mark in [*beside.tolist(), *(beside - 4 * reach).tolist(), *(beside + 4 * reach).tolist()]:
@@ -134,7 +163,9 @@ class Router:
         way = np.interp(sorted(marks), along, corners)
         costs = partial(self.costs, avoid=avoid)
         way, cost = relaxed(way, costs, self.style.corner, (reach, reach / 2, reach / 5))
-        passes = (point_gaps(avoid.centres[:, None], way[:-1], way[1:]).min(axis=1) > avoid.distances - leeway).all()
+        passes = (
+            point_gaps(avoid.centres[:, None], way[:-1], way[1:]).min(axis=1) > avoid.distances - leeway
+        ).all()
         return Route(way, cost) if cost < math.inf and passes and self.is_clear(way) else None
 
     def estimate(self, way: Points, avoid: Discs = NO_DISCS) -> Route:
@@ -152,6 +183,31 @@ class Router:
     @property
     def _nudges(self) -> tuple[float, ...]:
         return tuple(self.roadmap.block * share for share in _NUDGES)
+
+    def _entries(self, start: Point, goals: Points, tried: int, backwards: bool) -> tuple[Ints, Ints, Floats]:
+        """The moves between the ends and the nodes in sight: the end (0 for the start), node and cost."""
+        ends = np.append(start, goals)
+        point, node = self.roadmap.nodes_in_sight(ends, tried if len(goals) == 1 else tried // 2)
+        outwards, places, nodes = (point == 0) != backwards, ends[point], self.roadmap.points[node]
+        return (
+            point,
+            node,
+            self.costs.of_edges(np.where(outwards, places, nodes), np.where(outwards, nodes, places)),
+        )
+
+    def _tree(self, nodes: Ints, costs: Floats, avoid: Discs, limit: float, backwards: bool) -> _Tree:
+        """Dijkstra's search from a place whose moves to these nodes have these costs."""
+        graph = self._reversed if backwards else self._graph
+        source = graph.indptr[-2]
+        graph.indices[source : source + len(nodes)] = nodes
+        graph.data[source:] = np.inf
+        graph.data[source : source + len(nodes)] = costs
+        hindered = self._edges_through(graph, avoid)
+        unhindered = graph.data[hindered]
+        graph.data[hindered] += _PAST_A_DISC
+        tree = _Tree(*dijkstra(graph, indices=graph.shape[0] - 1, return_predecessors=True, limit=limit))
+        graph.data[hindered] = unhindered
+        return tree
 
     @cached_property
     def _graph(self) -> csr_matrix:
@@ -175,9 +231,9 @@ class Router:
         )
         return csr_matrix(
             (
-                np.append(edges.data, np.zeros(_NODES_TRIED)),
-                np.append(edges.indices, np.zeros(_NODES_TRIED, edges.indices.dtype)),
-                np.append(edges.indptr, edges.nnz + _NODES_TRIED),
+                np.append(edges.data, np.zeros(_MOST_NODES_TRIED)),
+                np.append(edges.indices, np.zeros(_MOST_NODES_TRIED, edges.indices.dtype)),
+                np.append(edges.indptr, edges.nnz + _MOST_NODES_TRIED),
             ),
             shape=(count + 1, count + 1),
         )

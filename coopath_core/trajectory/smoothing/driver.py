@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from coopath_core.floor.map.obstacles import NO_DISCS, Discs
 from coopath_core.floor.map.room import SLACK
-from coopath_core.floor.roadmap.routes import Route, Router
+from coopath_core.floor.roadmap.routes import Router
 from coopath_core.geometry.arrays import Mask
 from coopath_core.geometry.points import Point, Points
 from coopath_core.trajectory.kinematics import Kinematics
@@ -25,9 +26,12 @@ _ROUNDING_WORK = 500, 4
 _TIMING_WORK = 350, 3
 
 _SAME_PLACE = 1e-5  # metres; files round a little
-_COURSES_KEPT = 3
+_COURSES_KEPT = 4
 # A metre more to drive is worse than a wait of the same time.
 _ROUTE_WEIGHT = 2.0
+_TURNING_BACK = 2.6  # radians
+_WORST_COST = 12.0  # for each metre
+_SIDESTEPS_TO_FAIL = 2  # in a row, to show that the robot's aisles have no room for one
 # In the robot's diameters: the loss that is worth a sidestep, and that is worth a search for another route.
 _WORTH_A_SIDESTEP, _WORTH_A_SEARCH = 1.2, 6.0
 # In diameters that it could have driven: how long a robot waits before other ways are tried.
@@ -76,7 +80,7 @@ class Driver:
         self._steps = abs(trip.goal - trip.start) / self.stride
         self.alone: Course | None = None  # the best, once it has been looked for
         self.courses: list[Course] = []
-        self._resumed = False
+        self._resumed, self._failed_sidesteps = False, 0
         self.rounds_corners = not (kinematics.max_turn_speed or kinematics.max_acceleration)
 
     def course(self, corners: Points, avoid: Discs = NO_DISCS) -> Course:
@@ -97,18 +101,21 @@ class Driver:
     def find_best_course(self, track: Points | None = None) -> None:
         """For the robot alone. Tightening its `track` is quicker, but passes each obstacle as that does."""
         trip = self.trip
-        route: Route | None = Route(np.array([trip.start]), 0.0)
+        corners: Points | None = np.array([trip.start])
         if trip.start != trip.goal:
             self._charge(_ROUTING_WORK)
-            if track is not None:
-                route = self._tightened(track)
-            if track is None or route is None or route.cost == math.inf:
-                route = self.router.route(trip.exit, trip.entry)
-        if route is not None and route.cost < math.inf:
-            self.alone = self.course(route.corners)
+            corners = None if track is None else self._tightened(track)
+            if (
+                corners is None
+                and (route := self.router.route(trip.exit, trip.entry))
+                and route.cost < math.inf
+            ):
+                corners = route.corners
+        if corners is not None:
+            self.alone = self.course(corners)
 
     def follow_walk(self, timetable: Timetable, *, crowded: bool) -> None:
-        """Add a course that keeps to the robot's present track: tightened, or in a crowd where that is safe."""
+        """Add a course that keeps to the robot's present track: tightened, or in a crowd with shortcuts."""
         trip, track = self.trip, timetable.track(self.robot)
         if trip.start == trip.goal:
             return
@@ -117,10 +124,16 @@ class Driver:
             if (corners := with_shortcuts(self.robot, timetable, self.router, self.stride)) is None:
                 return
             corners = corners[int(trip.exit != trip.start) : len(corners) - (trip.entry != trip.goal)]
-            if len(corners) > 1 and np.abs(corners[[0, -1]] - (trip.exit, trip.entry)).max() < SLACK and self.router.is_clear(corners):
+            if (
+                len(corners) > 1
+                and np.abs(corners[[0, -1]] - (trip.exit, trip.entry)).max() < SLACK
+                and self.router.is_clear(corners)
+            ):
                 self._remember(self._course(corners, corners)._replace(follows_walk=True))
-        elif (route := self._tightened(track)).cost < math.inf:
-            self._remember(self.course(route.corners)._replace(follows_walk=True))
+            return
+        for turning_back in (False, True):
+            if (corners := self._tightened(track, turning_back=turning_back)) is not None:
+                self._remember(self.course(corners)._replace(follows_walk=True))
 
     def resume(self, track: Points) -> bool:
         """Take up what is left of an earlier track. If it can be driven just as it is, it is `alone`."""
@@ -150,7 +163,9 @@ class Driver:
         """Give up the earlier track's claim to stay as it is."""
         self.alone, self._resumed = None, False
 
-    def best_drive(self, timetable: Timetable, to_beat: float = math.inf, *, detours: int, content: bool = False) -> Drive | None:
+    def best_drive(
+        self, timetable: Timetable, to_beat: float = math.inf, *, detours: int, content: bool = False
+    ) -> Drive | None:
         """The drive of least loss that was found, if that is below `to_beat`.
 
         A driver that is `content` takes a detour only if its wait would be long.
@@ -185,12 +200,21 @@ class Driver:
             before, avoid = avoid, self._in_the_way(timetable, course, encounters, avoid)
             if len(avoid.centres) == len(before.centres):
                 break
-            self._charge(_BENDING_WORK)
-            route = self.router.sidestep(course.corners, avoid, _BERTH)
+            route = None
+            if self._failed_sidesteps < _SIDESTEPS_TO_FAIL:
+                self._charge(_BENDING_WORK)
+                route = self.router.sidestep(course.corners, avoid, _BERTH)
+                self._failed_sidesteps = 0 if route else self._failed_sidesteps + 1
             if route is None and spare > _WORTH_A_SEARCH * diameter:
                 self._charge(_ROUTING_WORK)
-                route = self.router.route(self.trip.exit, self.trip.entry, avoid, (1.1 * self.alone.cost + spare) / _ROUTE_WEIGHT)
-            if route is None or route.cost == math.inf or (course := self.course(route.corners, avoid)).least_loss >= to_beat:
+                route = self.router.route(
+                    self.trip.exit, self.trip.entry, avoid, (1.1 * self.alone.cost + spare) / _ROUTE_WEIGHT
+                )
+            if (
+                route is None
+                or route.cost == math.inf
+                or (course := self.course(route.corners, avoid)).least_loss >= to_beat
+            ):
                 break
             self._remember(course)
             encounters = attempt(course)
@@ -198,6 +222,13 @@ class Driver:
             if best is None and to_beat - each.least_loss > _PATIENCE * diameter:
                 attempt(each, math.inf)
         return best
+
+    def loss_of(self, track: Points) -> float:
+        corners = track[corner_steps(track)]
+        # A leg out of an overlap has no finite cost.
+        most = _WORST_COST * float(np.abs(np.diff(corners)).sum()) + 1
+        cost = min(self.router.cost(corners), most) if len(corners) > 1 else 0.0
+        return cost * _ROUTE_WEIGHT + (len(track) - 1) * self.stride
 
     def hinderers(self, timetable: Timetable) -> list[int]:
         """The robots that its best course would meet, first ones first."""
@@ -210,9 +241,20 @@ class Driver:
             dict.fromkeys(encounters.robot[met][np.argsort(encounters.place[met], kind="stable")].tolist())
         )
 
-    def _tightened(self, track: Points) -> Route:
+    def _tightened(self, track: Points, *, turning_back: bool = False) -> Points | None:
+        """With `turning_back`, the places stay where the track turns back from making way; None if none."""
         way = np.concatenate([[self.trip.exit], track[corner_steps(track)[1:-1]], [self.trip.entry]])
-        return self.router.tighten(way)
+        sides = np.diff(way)
+        turns = np.flatnonzero(np.abs(np.angle(sides[1:] * sides[:-1].conj())) > _TURNING_BACK) + 1
+        # The first and the last are on the legs.
+        kept = [turn for turn in turns.tolist() if turning_back and 1 < turn < len(way) - 2]
+        if turning_back and not kept:
+            return None
+        parts = [
+            self.router.tighten(way[first : last + 1]) for first, last in pairwise([0, *kept, len(way) - 1])
+        ]
+        corners = np.concatenate([way[:1], *(part.corners[1:] for part in parts)])
+        return corners if all(part.cost < math.inf for part in parts) else None
 
     def _remember(self, course: Course) -> None:
         self.courses = [course, *self.courses][:_COURSES_KEPT]
@@ -225,7 +267,9 @@ class Driver:
         places, may_wait = self._kinematics.along(way, trip.speed, trip.heading)
         return Course(corners, places, may_wait, cost, cost + (len(places) - 1) * self.stride)
 
-    def _in_the_way(self, timetable: Timetable, course: Course, encounters: Encounters, avoid: Discs) -> Discs:
+    def _in_the_way(
+        self, timetable: Timetable, course: Course, encounters: Encounters, avoid: Discs
+    ) -> Discs:
         """With `avoid`, the robots that no wait gets the course past, or else the first one that it meets."""
         trip = self.trip
         robots, centres = timetable.unyielding(self.robot, course.places)
@@ -233,12 +277,17 @@ class Driver:
         if met.any() and not np.isin(encounters.robot[met], robots).any():
             first = encounters.robot[met][encounters.place[met].argmin()]
             chosen = (encounters.robot == first) & encounters.if_unhindered(-1, 1)
-            robots, centres = np.append(robots, encounters.robot[chosen]), np.append(centres, encounters.middle[chosen])
+            robots, centres = (
+                np.append(robots, encounters.robot[chosen]),
+                np.append(centres, encounters.middle[chosen]),
+            )
         gaps = timetable.radii[self.robot] + timetable.radii[robots] + timetable.margin
         to_ends = np.minimum(np.abs(centres - trip.exit), np.abs(centres - trip.entry))
         usable = to_ends > 0.8 * gaps
         centres, index = np.unique(np.append(avoid.centres, centres[usable]), return_index=True)
-        return Discs(centres, np.append(avoid.distances, np.minimum(gaps + _BERTH, to_ends - 1e-3)[usable])[index])
+        return Discs(
+            centres, np.append(avoid.distances, np.minimum(gaps + _BERTH, to_ends - 1e-3)[usable])[index]
+        )
 
     def _charge(self, work: tuple[int, int]) -> None:
         self._spend(work[0] + work[1] * self._steps)

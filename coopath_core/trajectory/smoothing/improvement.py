@@ -22,27 +22,35 @@ _GAIN_WORTH_HAVING = 0.02  # metres
 class Improvement:
     """The timetable holds a valid plan between any two calls, and after any exception, if it did at first.
 
-    A loss of infinity marks a robot without a drive. It claims its start for `claim` steps.
+    Each loss begins as `loss`: NaN for a track yet to be judged, infinity for none. A robot that waits to
+    be planned claims its start for `claim` steps.
     """
 
     def __init__(
-        self, drivers: Sequence[Driver], timetable: Timetable, losses: list[float], claim: int, seed: int
+        self, drivers: Sequence[Driver], timetable: Timetable, loss: float, claim: int, seed: int
     ) -> None:
-        self._drivers, self._timetable, self.losses, self._claim = drivers, timetable, losses, claim
+        self._drivers, self._timetable, self._losses, self._claim = (
+            drivers,
+            timetable,
+            [loss] * len(drivers),
+            claim,
+        )
         self._rng = random.Random(seed)
 
     def delay(self, robot: int) -> float:
         alone = self._drivers[robot].alone
-        return 0.0 if alone is None else self.losses[robot] - alone.least_loss
+        return 0.0 if alone is None else self._loss(robot) - alone.least_loss
 
     def improve(self, robot: int, *, detours: int) -> None:
         drive = self._drivers[robot].best_drive(
-            self._timetable, self.losses[robot] - _GAIN_WORTH_HAVING, detours=detours
+            self._timetable, self._loss(robot) - _GAIN_WORTH_HAVING, detours=detours
         )
         if drive is not None:
             self._enter(robot, drive)
 
-    def replan(self, robots: Iterable[int], *, evictions: int, at_any_loss: bool = False, content: bool = False) -> bool:
+    def replan(
+        self, robots: Iterable[int], *, evictions: int, at_any_loss: bool = False, content: bool = False
+    ) -> bool:
         """Plan these robots anew in this order, and keep the result if it is better.
 
         One that finds no drive evicts those that hinder it, and they are planned after it.
@@ -55,7 +63,7 @@ class Improvement:
             nonlocal allowance
             if robot not in queue:
                 allowance += self.delay(robot)
-                earlier.setdefault(robot, Drive(self._timetable.track(robot), self.losses[robot]))
+                earlier.setdefault(robot, Drive(self._timetable.track(robot), self._loss(robot)))
                 self._timetable.enter(
                     robot, np.full(self._claim, self._drivers[robot].trip.start), stays=False
                 )
@@ -67,7 +75,9 @@ class Improvement:
             while queue:
                 driver = self._drivers[queue[0]]
                 least = 0.0 if driver.alone is None else driver.alone.least_loss
-                drive = driver.best_drive(self._timetable, least + allowance, detours=_MOST_DETOURS, content=content)
+                drive = driver.best_drive(
+                    self._timetable, least + allowance, detours=_MOST_DETOURS, content=content
+                )
                 if drive is not None:
                     self._enter(queue.popleft(), drive)
                     allowance -= self.delay(driver.robot)
@@ -109,6 +119,11 @@ class Improvement:
                 else:
                     failures[robot] += 1 if others else _PATIENCE
 
+    def _loss(self, robot: int) -> float:
+        if math.isnan(self._losses[robot]):
+            self._losses[robot] = self._drivers[robot].loss_of(self._timetable.track(robot))
+        return self._losses[robot]
+
     def _enter(self, robot: int, drive: Drive) -> None:
         self._timetable.enter(robot, drive.track)
-        self.losses[robot] = drive.loss
+        self._losses[robot] = drive.loss

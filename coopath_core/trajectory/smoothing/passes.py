@@ -14,8 +14,6 @@ from coopath_core.trajectory.smoothing.driver import Driver
 from coopath_core.trajectory.smoothing.improvement import Improvement
 from coopath_core.trajectory.smoothing.timetable import Timetable
 
-# A lattice walk's route is taken to cost this many times its length, for its corners and the walls it grazes.
-_WALK_COST = 3.2
 # In gaps: how far a robot must be able to drive before another may cross its start.
 _CLAIM = 1.5
 # As `Effort` counts it: for each robot, and each step of its walk.
@@ -43,11 +41,10 @@ class Smoothing:
         self._timetable = Timetable(
             starts[:, None] if walks is None else walks, goals, radii, margin, strides.max()
         )
-        losses = np.full(len(drivers), math.inf)
-        if walks is not None:
-            losses = _WALK_COST * np.abs(np.diff(walks)).sum(axis=1) + self._timetable.arrivals * strides
         claim = math.ceil(_CLAIM * (2 * radii.max() + margin) / strides.min()) + drivers[0].steps_to_set_off
-        self._improvement = Improvement(drivers, self._timetable, losses.tolist(), claim, seed)
+        self._improvement = Improvement(
+            drivers, self._timetable, math.inf if walks is None else math.nan, claim, seed
+        )
         # Robots that arrive soon are then known to those that must drive round them.
         self._order: list[int] = np.argsort(np.abs(goals - starts) / strides, kind="stable").tolist()
         self._kept: set[int] = set()
@@ -80,7 +77,9 @@ class Smoothing:
         """`on_route` hears of the steps of each new route."""
         free, improvement = self._free(), self._improvement
         drivers, timetable = [self._drivers[robot] for robot in free], self._timetable
-        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * int(timetable.arrivals[free].sum())
+        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * int(
+            timetable.arrivals[free].sum()
+        )
         routing = _ROUTING_WORK_A_NODE * sum(len(driver.router.roadmap.points) for driver in drivers)
         work, crowded = self._effort.work_left, self._crowding > _CROWDED
         plenty = work > 2 * fresh_start + routing
@@ -109,7 +108,7 @@ class Smoothing:
             if driver.alone is None:
                 driver.find_best_course()
         if afresh:
-            improvement.replan(free, evictions=2 + len(free) // 4, content=True)
+            improvement.replan(free, evictions=2 + len(free) // (1 if plenty else 4), content=True)
         for robot in sorted(free, key=improvement.delay, reverse=True):
             if improvement.delay(robot) > 0:
                 if crowded:

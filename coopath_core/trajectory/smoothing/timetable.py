@@ -118,13 +118,20 @@ class Timetable:
         last = self._places.shape[1] - 2
         others = np.flatnonzero(self._stays)
         others = others[others != robot]
-        index, sample = np.nonzero(np.abs(self._places[others[:, None], np.minimum(steps, last)] - here) < _AHEAD * self._side)
+        index, sample = np.nonzero(
+            np.abs(self._places[others[:, None], np.minimum(steps, last)] - here) < _AHEAD * self._side
+        )
         other, sample = others[index].repeat(len(_LATE)), sample.repeat(len(_LATE))
         step = np.minimum(steps[sample] + np.tile(_LATE, len(index)), self.arrivals[other])
         there = self._places[other, step]
         travel = (self._places[other, step + 1] - there) * headings[sample].conj()
-        chosen = (travel.real <= -_HEAD_ON * np.abs(travel)) & ((travel != 0) | (step == self.arrivals[other]))
-        chosen &= np.abs(((there - here[sample]) * headings[sample].conj()).real) <= 2 * np.abs(headings[sample]) ** 2
+        chosen = (travel.real <= -_HEAD_ON * np.abs(travel)) & (
+            (travel != 0) | (step == self.arrivals[other])
+        )
+        chosen &= (
+            np.abs(((there - here[sample]) * headings[sample].conj()).real)
+            <= 2 * np.abs(headings[sample]) ** 2
+        )
         return other[chosen], there[chosen]
 
     def encounters(self, robot: int, places: Points, patience: int) -> Encounters:
@@ -166,7 +173,9 @@ class Timetable:
         for_good = self._stays[other] & (step == self.arrivals[other])
         return Encounters(place[hit], other, step, middles[move[hit]], for_good, standing)
 
-    def earliest(self, places: Points, may_wait: Mask, encounters: Encounters, patience: int) -> Points | None:
+    def earliest(
+        self, places: Points, may_wait: Mask, encounters: Encounters, patience: int
+    ) -> Points | None:
         """The track along the places that arrives first, or None. It waits as late as it can.
 
         The steps at which the robot can be on one place are the bits of an integer.
