@@ -122,9 +122,12 @@ class Router:
         back = self._tree(node[~leaving], costs[~leaving], NO_DISCS, best + slack(best), True)
         totals = (there.costs + back.costs)[:-1]
         vias = np.flatnonzero(totals < best + slack(best))
+        # On a coarse map, an estimate could squeeze through where the disc cannot.
+        space = self.roadmap.space
+        tighten = self.tighten if space.image.error > space.radius / 4 else self.estimate
         while len(vias):
             via = vias[totals[vias].argmin()]
-            corners = self.estimate(
+            corners = tighten(
                 np.concatenate([[start], nodes[there.way_to(via) + back.way_to(via)[-2::-1]], [goal]])
             ).corners
             yield corners

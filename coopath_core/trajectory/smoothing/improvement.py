@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
@@ -49,24 +49,31 @@ class Improvement:
             self._enter(robot, drive)
 
     def replan(
-        self, robots: Iterable[int], *, evictions: int, at_any_loss: bool = False, content: bool = False
+        self,
+        robots: Iterable[int],
+        *,
+        evictions: int,
+        at_any_loss: bool = False,
+        content: bool = False,
+        kept: Container[int] = (),
     ) -> bool:
         """Plan these robots anew in this order, and keep the result if it is better.
 
-        One that finds no drive evicts those that hinder it, and they are planned after it.
+        One that finds no drive evicts those that hinder it, and they are planned after it. Robots to be
+        `kept` come first, need not mind the others' claims, and are evicted last.
         """
         earlier: dict[int, Drive] = {}
         queue: deque[int] = deque()
         allowance = math.inf if at_any_loss else -_GAIN_WORTH_HAVING
+
+        claim = 1 if kept else self._claim
 
         def lift(robot: int) -> None:
             nonlocal allowance
             if robot not in queue:
                 allowance += self.delay(robot)
                 earlier.setdefault(robot, Drive(self._timetable.track(robot), self._loss(robot)))
-                self._timetable.enter(
-                    robot, np.full(self._claim, self._drivers[robot].trip.start), stays=False
-                )
+                self._timetable.enter(robot, np.full(claim, self._drivers[robot].trip.start), stays=False)
                 queue.append(robot)
 
         try:
@@ -74,9 +81,18 @@ class Improvement:
                 lift(robot)
             while queue:
                 driver = self._drivers[queue[0]]
+                if claim < self._claim and driver.robot not in kept:
+                    claim = self._claim
+                    for robot in queue:
+                        self._timetable.enter(
+                            robot, np.full(claim, self._drivers[robot].trip.start), stays=False
+                        )
                 least = 0.0 if driver.alone is None else driver.alone.least_loss
                 drive = driver.best_drive(
-                    self._timetable, least + allowance, detours=_MOST_DETOURS, content=content
+                    self._timetable,
+                    least + allowance,
+                    detours=_MOST_DETOURS * (2 if kept else 1),
+                    content=content,
                 )
                 if drive is not None:
                     self._enter(queue.popleft(), drive)
@@ -85,7 +101,7 @@ class Improvement:
                 hinderers = driver.hinderers(self._timetable) if evictions > 0 else []
                 placed = [other for other in hinderers if other not in queue]
                 if placed:
-                    lift(self._rng.choice(placed))
+                    lift(self._rng.choice([other for other in placed if other not in kept] or placed))
                 elif hinderers:
                     queue.rotate(-1)
                 else:

@@ -71,7 +71,9 @@ class Smoothing:
             if driver.alone is None:
                 driver.find_best_course()
         order = sorted(self._order, key=lambda robot: robot not in self._kept)
-        return self._improvement.replan(order, evictions=20 + 2 * len(order), at_any_loss=True)
+        return self._improvement.replan(
+            order, evictions=20 + 2 * len(order), at_any_loss=True, kept=self._kept
+        )
 
     def first_passes(self, on_route: Callable[[int], None]) -> None:
         """`on_route` hears of the steps of each new route."""
