@@ -91,7 +91,8 @@ def test_a_robot_without_a_pose_is_named_and_may_hold_the_fleet(fleet, r1):
     ros.wait_for(lambda: "no usable pose from r2" in fleet.diagnosis("dispatcher")[0])
 
 
-def test_a_pose_with_an_old_stamp_is_refused(fleet):
+def test_a_pose_with_an_old_stamp_is_refused(fleet, r1):
+    fleet.ros.wait_for(lambda: fleet.status("r1").state != RobotStatus.NO_POSE)
     r2 = Robot(fleet.ros, "r2", (9.0, NORTH))
     r2.age = 60
     fleet.ros.wait_for(lambda: "max_pose_age" in fleet.status("r2").message)
@@ -159,8 +160,7 @@ def test_an_abort_has_the_stretch_withdrawn_and_another_released(fleet, driving)
 
 
 def test_a_robot_is_not_blocked_by_its_own_mark_in_a_live_costmap(fleet, driving):
-    driving.cancels.publish(Empty())
-    driving.wait_for_stop()
+    count = len(fleet.statuses) - 1
     y, x = (np.indices((40, 100)) + 0.5) * 0.1
     solid = (map_from_message(warehouse()).values == 100) | (
         np.hypot(x - driving.place[0], y - driving.place[1]) < 0.24
@@ -169,7 +169,11 @@ def test_a_robot_is_not_blocked_by_its_own_mark_in_a_live_costmap(fleet, driving
     costs = np.select([solid, metres <= 0.25], [100, 99], 98 * np.exp(-3 * (metres - 0.25)))
     fleet.map.publish(map_to_message(OccupancyMap(costs.astype(np.int8), 0.1)))
     fleet.ros.spin(0.3)
-    driving.set_off((9.0, SOUTH))
+    # The way back is planned from the end of its stretch, to where the map still shows it.
+    driving.goals.publish(stamped(*driving.place))
+    fleet.ros.spin(1.0)
+    assert {robot.code for status in fleet.statuses[count:] for robot in status.robots} == {0}
+    assert fleet.status("r1").goal.position.x == driving.place[0]
     fleet.map.publish(warehouse())
 
 
