@@ -10,6 +10,7 @@ from time import monotonic
 from coopath_core.problem import Status
 
 _CANCEL_POLL_SECONDS = 0.002
+_WORK_PER_SECOND = 1_000_000
 _TIDYING_SHARE = 0.03
 _LEAST_WORTH_TIDYING = 0.05
 
@@ -66,6 +67,10 @@ class Budget:
         """How much of the time for improving a plan, or of the work limit, has gone: 1 is all."""
         seconds = self._deadline_with_plan - self.started
         return max(self.elapsed() / (seconds + 1e-9), self.work / (self._work_limit + 1))
+
+    def work_left(self) -> float:
+        """Roughly how much more work the deadline or the work limit allows."""
+        return min(self._work_limit - self.work, (self._stop_at - monotonic()) * _WORK_PER_SECOND)
 
     def plan_found(self, handover_seconds: float, tidying_seconds: float) -> None:
         """From now on the limits for a search with a plan hold, less the time to hand it over. A small

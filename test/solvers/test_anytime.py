@@ -1,5 +1,7 @@
+import math
 import random
 
+import numpy as np
 import pytest
 from core_cases import (
     ALL_RULES,
@@ -15,6 +17,8 @@ from coopath_core import Grid, Instance, Rules, Status, find_violation, lower_bo
 from coopath_core.search.budget import Budget
 from coopath_core.search.configurations.lacam import ConfigurationSearch
 from coopath_core.search.context import SearchContext
+from coopath_core.search.negotiation import window
+from coopath_core.solvers import first_plan as first_plans
 from coopath_core.solvers.incumbent import Incumbent
 
 
@@ -73,6 +77,52 @@ def test_a_packed_bay_empties_from_the_outside_without_following():
     plan = solve(instance, work_limit=200_000)
     assert_valid(instance, plan)
     assert plan.cost < 2 * plan.lower_bound
+
+
+def bays(robots, room):
+    """Two square rooms with a one-lane gap between them. A packed corner of one moves to the other."""
+    free = np.ones((room, 2 * room + 3), dtype=bool)
+    free[:, room : room + 3] = np.arange(room)[:, None] == room // 2
+    starts = [divmod(place, math.isqrt(robots)) for place in range(robots)]
+    goals = random.Random(0).sample([(2 * room + 2 - x, y) for x, y in starts], robots)
+    return Instance(Grid(free), starts, goals, Rules(following=False))
+
+
+@pytest.mark.parametrize("room", [10, 27], ids=["whole map", "moving window"])
+def test_a_packed_bay_moves_through_a_one_lane_gap_at_the_pace_of_the_gap(room):
+    instance = bays(36, room)
+    plan = first_plan(instance)
+    assert_valid(instance, plan)
+    # One robot can pass every second step, so on average each waits a step for every other one.
+    assert plan.cost < 1.5 * (plan.lower_bound + 36 * 36)
+
+
+def test_a_dense_crowd_without_following_gets_a_short_first_plan():
+    instance = random_instance(1, Rules(following=False), 18, 18, 110)
+    plan = first_plan(instance)
+    assert_valid(instance, plan)
+    assert 2 * plan.cost < by_configuration_search(instance).cost
+
+
+def test_configuration_search_steps_in_when_negotiation_would_miss_the_limit():
+    instance = random_instance(1, Rules(following=False), 18, 18, 130)
+    hurried, patient = solve(instance, work_limit=60_000), first_plan(instance)
+    assert_valid(instance, hurried)
+    assert patient.cost < hurried.cost
+
+
+def test_a_crowd_that_there_is_no_time_to_negotiate_is_spaced_out(monkeypatch):
+    monkeypatch.setattr(first_plans, "LARGEST_WHOLE_MAP", 0)
+    monkeypatch.setattr(first_plans, "likely_work", lambda _: math.inf)
+    monkeypatch.setattr(first_plans, "_HOPELESS", 3)
+    instance = random_instance(2, Rules(following=False), 18, 18, 90)
+    assert_valid(instance, first_plan(instance))
+
+
+def test_a_crowd_gets_a_plan_when_the_tolls_do_not_fit_in_memory(monkeypatch):
+    monkeypatch.setattr(window, "_BYTES_PER_PLACE_AND_AXIS", 2**30)
+    instance = random_instance(1, Rules(following=False), 12, 12, 50)
+    assert_valid(instance, first_plan(instance))
 
 
 def test_the_bound_rises_above_the_sum_of_distances_before_the_proof_is_done():

@@ -10,9 +10,9 @@ from collections import deque
 from collections.abc import Sequence
 
 from coopath_core.search.configurations.pibt import Pibt
-from coopath_core.search.configurations.spacing import without_following
 from coopath_core.search.context import SearchContext, trimmed
 from coopath_core.search.graph import Path
+from coopath_core.search.spacing import Trains
 
 _RESTART_CHANCE = 0.001
 
@@ -84,6 +84,5 @@ class ConfigurationSearch:
             states.append(node.cells)
             node = node.parent
         states.reverse()
-        if not self._context.following:
-            return without_following(self._context, states)
-        return [trimmed(list(path)) for path in zip(*states)]
+        paths = [trimmed(list(path)) for path in zip(*states)]
+        return paths if self._context.following else Trains(self._context, paths).spaced_out()

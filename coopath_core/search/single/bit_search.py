@@ -6,16 +6,20 @@ the one before; a path is read off backwards, with random ties. A layer counts a
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, pairwise, repeat, starmap
+from operator import and_, rshift
 
 from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Path
 from coopath_core.search.single.fewest_conflicts import fewest_conflicts_path, predecessors
 from coopath_core.search.tables.reservations import Reservations
 
-_WORK_BETWEEN_CHECKS = 4000
+# Cutting a set down to some rows takes a shift, which pays only if it saves enough cells.
+_LARGEST_UNCROPPED_MAP, _LARGEST_CROP_SHARE = 2500, 0.7
+_LIKELY_DETOUR = 12
+_STEPS_BETWEEN_CHECKS = 128
 
 
 class BitPlanner(Reservations):
@@ -26,6 +30,11 @@ class BitPlanner(Reservations):
     def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
         super().__init__(context, paths)
         self._saved = (self.free, self.edges)
+        graph = context.graph
+        self._is_regular = not (graph.diagonal or graph.links or graph.is_directed)
+        self._has_only_walls = all(
+            edges == graph.cells & graph.cells >> offset for edges, offset in zip(graph.edges, graph.offsets)
+        )
 
     @cached_property
     def _due(self) -> list[int]:
@@ -48,20 +57,15 @@ class BitPlanner(Reservations):
     def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
         """The path that arrives for good soonest, if it costs no more than `cost_limit`."""
         context = self.context
-        goal = context.goals[robot]
-        ready = self.free_for_good_from(goal, context.trips[robot])
-        if ready > cost_limit and not context.goal_waits_are_free:
-            context.budget.spend(5)
-            return None
         last_step = cost_limit + self.horizon if context.goal_waits_are_free else cost_limit
-        layers = self._layers_to_goal(robot, ready, last_step)
-        context.count_search(len(layers), len(layers))
-        context.budget.spend(10 + len(layers) * context.graph.spread_work)
-        if len(layers) <= ready or not layers[-1] >> goal & 1:
-            return None
-        context.budget.work += len(layers) * (1 + context.graph.spread_work // 2)
-        path = self._read_back(robot, layers)
-        return path if context.cost(path) <= cost_limit else None
+        path = self._search(robot, last_step, self._rows_within(robot, last_step - context.trips[robot]))
+        return path if path and context.cost(path) <= cost_limit else None
+
+    def find_path_quickly(self, robot: int) -> Path | None:
+        """It looks first among the rows between the start and the goal."""
+        rows = self._rows_within(robot, _LIKELY_DETOUR)
+        is_cropped = len(rows) < self.context.graph.size
+        return (is_cropped and self._search(robot, UNLIMITED, rows)) or self.find_path(robot)
 
     def least_disruptive_path(
         self, robot: int, untouchable: Iterable[Path], held: Iterable[int], hold_steps: int
@@ -70,45 +74,87 @@ class BitPlanner(Reservations):
         illegal.toggle_holds(held, hold_steps)
         return fewest_conflicts_path(self.context, robot, self, illegal)
 
-    def _layers_to_goal(self, robot: int, ready: int, last_step: int) -> list[CellSet]:
+    def _rows_within(self, robot: int, detour: int) -> range:
+        """The cells of all rows that the robot can visit with `detour` more moves than it needs."""
         context, graph = self.context, self.context.graph
-        goal_bit, stride, horizon = 1 << context.goals[robot], graph.stride, self.horizon
-        room = self.standing_room()
+        if self._is_regular and graph.size > _LARGEST_UNCROPPED_MAP:
+            start, goal = context.starts[robot], context.goals[robot]
+            low, high = sorted((start // graph.stride, goal // graph.stride))
+            spare = (context.trips[robot] + detour - graph.straight_line(start, goal)) // 2
+            rows = range(
+                max(low - spare, 0) * graph.stride, min(high + 1 + spare, graph.height) * graph.stride
+            )
+            if len(rows) < _LARGEST_CROP_SHARE * graph.size:
+                return rows
+        return range(graph.size)
+
+    def _search(self, robot: int, last_step: int, rows: range) -> Path | None:
+        context, graph, budget = self.context, self.context.graph, self.context.budget
+        ready = self.free_for_good_from(context.goals[robot], context.trips[robot])
+        if ready > last_step:
+            budget.spend(5)
+            return None
+        goal, horizon = context.goals[robot] - rows.start, self.horizon
+        layers: list[CellSet] = []
+        coming = self._layers(robot, rows)
+        while (step := len(layers)) < ready:  # the goal is of no use yet, so these steps need no tests
+            layers += islice(coming, min(ready - step, _STEPS_BETWEEN_CHECKS))
+            budget.check_clock()
+        for step, reach in enumerate(coming, ready):
+            stuck = not reach or step >= last_step or (step > horizon and reach == layers[-1])
+            layers.append(reach)
+            if stuck or reach >> goal & 1:
+                break
+            if step % _STEPS_BETWEEN_CHECKS == 0:
+                budget.check_clock()
+        budget.require_memory(len(layers) * graph.set_bytes)
+        work = len(layers) * graph.spread_work * (4 * len(rows) + graph.size) // (5 * graph.size)
+        context.count_search(len(layers), len(layers))
+        budget.spend(10 + work)
+        if not layers[-1] >> goal & 1:
+            return None
+        budget.work += len(layers) + work // 2
+        return self._read_back(robot, layers, rows.start)
+
+    def _layers(self, robot: int, rows: range) -> Iterator[CellSet]:
+        """Where in the `rows` the robot can be at step 0, 1, 2 and so on, counted from their first cell."""
+        context, graph = self.context, self.context.graph
+        stride, first = graph.stride, rows.start
         start_bit = 1 << context.starts[robot]
-        reach = start_bit & next(room)
+
+        def cropped(sets: list[CellSet]) -> Iterator[CellSet]:
+            shifted = map(rshift, sets, repeat(first)) if first else sets
+            return chain(shifted, repeat(sets[-1] >> first))
+
+        room = cropped(self.free)
+        if rows.stop < graph.size:
+            room = map(and_, room, repeat((1 << len(rows)) - 1))
+        if not context.following:
+            room = starmap(and_, pairwise(room))
+        reach = start_bit >> first & next(room)
+        yield reach
         if not context.following:
             # Robots that have no path yet still stand on their starts at step 0.
-            room = chain([next(room) & ~(self._starts ^ start_bit)], room)
-        layers = [reach]
-        steps = zip(room, islice(self.open_edges(), 1, None))
-        longest_run = 1 + _WORK_BETWEEN_CHECKS // graph.spread_work
-        step = 0
-        while reach and step < last_step and (step < ready or not reach & goal_bit):
-            if step > horizon and reach == layers[-2]:
-                break
-            # Up to `ready` the goal is of no use, so those steps run without tests.
-            run = min(ready - step, longest_run) if step < ready else 1
-            step += run
-            if graph.diagonal or graph.links or graph.is_directed:
-                for free, edges in islice(steps, run):
-                    reach = graph.spread(reach, edges) & free
-                    layers.append(reach)
-            else:
-                for free, (across, along) in islice(steps, run):
-                    reach = free & (
-                        reach
-                        | (reach & across) << 1
-                        | reach >> 1 & across
-                        | (reach & along) << stride
-                        | reach >> stride & along
-                    )
-                    layers.append(reach)
-            if run == longest_run or step % 64 == 0:
-                context.budget.require_memory(step * graph.set_bytes)
-                context.budget.check_clock()
-        return layers
+            room = chain([next(room) & ~((self._starts ^ start_bit) >> first)], room)
+        if not self._is_regular:
+            for free, edges in zip(room, islice(self.open_edges(), 1, None)):
+                yield (reach := graph.spread(reach, edges) & free)
+        elif context.following or not self._has_only_walls:
+            planes = [
+                islice(cropped(plane if context.following else plane[-1:]), 1, None) for plane in self.edges
+            ]
+            for free, across, along in zip(room, *planes):
+                # An open edge with an end within reach leads to both its ends, which covers waiting.
+                across &= reach | reach >> 1
+                along &= reach | reach >> stride
+                yield (reach := free & (across | across << 1 | along | along << stride))
+        else:
+            for free in room:
+                # Two neighbours on a diagonal, moved down or right, are all four.
+                pair = reach | reach << stride - 1
+                yield (reach := free & (reach | pair >> stride | pair << 1))
 
-    def _read_back(self, robot: int, layers: list[CellSet]) -> Path:
+    def _read_back(self, robot: int, layers: list[CellSet], first: int) -> Path:
         context, graph = self.context, self.context.graph
         cell = context.goals[robot]
         path = [cell] * len(layers)
@@ -116,6 +162,7 @@ class BitPlanner(Reservations):
         edges, entries, orders = self.edges, graph.entries, graph.random_orders
         horizon, salt = self.horizon, context.rng.getrandbits(8)
         if context.goal_waits_are_free:
+            layers, first = [layer << first for layer in layers], 0
             # While the goal was reachable earlier, keep near it: waiting there costs nothing.
             first_arrival = next(t for t in range(context.trips[robot], step + 1) if layers[t] >> cell & 1)
             while step > first_arrival:
@@ -124,15 +171,19 @@ class BitPlanner(Reservations):
                 cell = path[step] = min(
                     predecessors(context, cell, layers[step], now), key=context.distances[robot].__getitem__
                 )
-        due = self._due
+        due, ignores_edges = self._due, not context.following and not graph.diagonal
         while step:
             now_step = step if step < horizon else horizon
             step -= 1
             layer = layers[step]
-            if not layer >> cell & 1:
+            if not layer >> cell - first & 1:
                 after = cell
                 for offset, axis, to_bit in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][entries[after]]:
-                    if layer >> after + offset & 1 and edges[axis][now_step] >> after + to_bit & 1:
+                    if (
+                        (place := after + offset - first) >= 0
+                        and layer >> place & 1
+                        and (ignores_edges or edges[axis][now_step] >> after + to_bit & 1)
+                    ):
                         cell = after + offset
                         # Crossing a goal whose robot could be there already would keep that robot waiting.
                         if due[cell] > step:

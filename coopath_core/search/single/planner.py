@@ -34,6 +34,9 @@ class PathPlanner(Protocol):
     def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
         """A path that conflicts with none of those held, and costs no more than `cost_limit`."""
 
+    def find_path_quickly(self, robot: int) -> Path | None:
+        """As `find_path`, but the path may arrive a little later than it could."""
+
     def least_disruptive_path(
         self, robot: int, untouchable: Iterable[Path], held: Iterable[int], hold_steps: int
     ) -> Path | None:

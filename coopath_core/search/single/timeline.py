@@ -18,6 +18,7 @@ from coopath_core.search.tables.timelines import Timelines
 # exists would mean visiting every shortest route.
 _PATIENCE = 24
 _PATIENCE_WITHOUT_LIMIT = 6  # a first plan is in more of a hurry
+_STEPS_PLANNED_PATIENTLY = 50_000  # and one with more steps than this in more still
 _EXPANSIONS_PER_STEP = 2
 _MOST_EXPANSIONS = 5000
 _NODE_BYTES = 300
@@ -33,6 +34,8 @@ class TimelinePlanner(Timelines):
     def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
         super().__init__(context)
         self._starts = frozenset(() if context.following else context.starts)
+        patience = _PATIENCE_WITHOUT_LIMIT * _STEPS_PLANNED_PATIENTLY // (1 + sum(context.trips))
+        self._least_patience = min(max(patience, 1), _PATIENCE_WITHOUT_LIMIT)
         self._changes: list[tuple[Path, bool]] = []
         for path in paths:
             self.add(path)
@@ -56,15 +59,23 @@ class TimelinePlanner(Timelines):
 
     def find_path(self, robot: int, cost_limit: int = UNLIMITED) -> Path | None:
         """A path that arrives for good by step `cost_limit`. The search gives up before it floods the map."""
+        return self._search(
+            robot, cost_limit, _PATIENCE if cost_limit < UNLIMITED else _PATIENCE_WITHOUT_LIMIT
+        )
+
+    def find_path_quickly(self, robot: int) -> Path | None:
+        return self._search(robot, UNLIMITED, self._least_patience)
+
+    def _search(self, robot: int, cost_limit: int, patience: int) -> Path | None:
         context, taken = self.context, self.taken
         start, goal, distance = context.starts[robot], context.goals[robot], context.distances[robot]
         ready = taken[goal].bit_length()
         context.budget.spend(5)
         if ready > cost_limit or taken[start] & 1:
             return None
-        patience, effort = _PATIENCE_WITHOUT_LIMIT, _MOST_EXPANSIONS + 50 * context.trips[robot]
+        effort = _MOST_EXPANSIONS + 50 * context.trips[robot]
         if cost_limit < UNLIMITED:
-            patience, effort = _PATIENCE, 50 + _EXPANSIONS_PER_STEP * cost_limit
+            effort = 50 + _EXPANSIONS_PER_STEP * cost_limit
         arrivals = {start: 0}  # by safe interval: its first step * size + cell
         # An entry is a node to walk on from or, with a count, the end of a walk that has been made:
         # that many nodes, going back, have yet to be expanded in full.

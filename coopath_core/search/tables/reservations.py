@@ -6,8 +6,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise, repeat
 from operator import and_
 
+import numpy as np
+from numpy.typing import NDArray
+
 from coopath_core.search.context import SearchContext
-from coopath_core.search.graph import CellSet, Edges, Path
+from coopath_core.search.graph import CellSet, Edges, Path, as_set
+
+_FEWEST_PATHS_FOR_NUMPY = 100
 
 
 class Reservations:
@@ -22,9 +27,13 @@ class Reservations:
         self.context = context
         self.free: list[CellSet] = [context.graph.cells] * 2
         self.edges: list[list[CellSet]] = [[passable] * 2 for passable in context.graph.edges]
-        for path in paths:
-            context.budget.check_clock()
-            self.add(path)
+        paths = list(paths)
+        if len(paths) >= _FEWEST_PATHS_FOR_NUMPY and not (context.graph.diagonal or context.graph.links):
+            self._add_all(paths)
+        else:
+            for path in paths:
+                context.budget.check_clock()
+                self.add(path)
 
     @property
     def horizon(self) -> int:
@@ -68,6 +77,32 @@ class Reservations:
             self.context.budget.require_memory(horizon * (1 + len(self.edges)) * self.context.graph.set_bytes)
             for plane in (self.free, *self.edges):
                 plane += [plane[-1]] * missing
+
+    def _add_all(self, paths: list[Path]) -> None:
+        """What `add` does for each path, to empty reservations on a grid of straight edges."""
+        graph, budget = self.context.graph, self.context.budget
+        self._extend_to(max(map(len, paths)))
+        cells = np.empty((len(self.free), len(paths)), dtype=np.intp)
+        for column, path in zip(cells.T, paths):
+            column[: len(path)], column[len(path) :] = path, path[-1]
+        budget.work += cells.size // 20 + len(cells) * 12 * graph.spread_work
+
+        def as_bits(*members: NDArray[np.intp]) -> CellSet:
+            marked = np.zeros(graph.size, dtype=bool)
+            for some in members:
+                marked[some] = True
+            return as_set(marked)
+
+        for step, here in enumerate(cells):
+            budget.check_clock()
+            before = cells[max(step - 1, 0)]
+            if self.context.following:
+                self.free[step] ^= as_bits(here)
+                lower, length = np.minimum(here, before), np.abs(here - before)
+                for plane, offset in zip(self.edges, graph.offsets):
+                    plane[step] ^= as_bits(lower[length == offset])
+            else:
+                self.free[step] ^= as_bits(here, before)
 
     def _toggle(self, path: Path) -> None:
         graph, free = self.context.graph, self.free
