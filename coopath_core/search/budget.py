@@ -50,7 +50,6 @@ class Budget:
     ) -> None:
         self.started = monotonic()
         self.work = 0
-        self.stopped = False  # once true, nothing needs tidying up
         self.memory_left = memory_bytes
         self._memory_cap = memory_bytes
         self._deadline = self._stop_at = self._handover_at = self.started + seconds
@@ -94,7 +93,6 @@ class Budget:
         now = monotonic() + needing
         if now >= self._next_poll:
             reason = self._reason_to_stop(now)
-            self.stopped = reason is not None
             if reason is not None:
                 raise Stopped(*reason)
             self._next_poll = min(now - needing + _CANCEL_POLL_SECONDS, self._stop_at)

@@ -12,6 +12,7 @@ from __future__ import annotations
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ Direction = tuple[int, int, int]  # offset to the neighbour, axis, offset to the
 
 AXES = ((1, 0), (0, 1), (1, 1), (-1, 1))
 ORDER_MASK = 255
+FEW_ORDERS_MASK = 7  # orders are filled on demand, which a short solve would spend its time on
 STRAIGHT_RUN = 8  # steps for which ties fall the same way; robots drive staircases badly
 
 
@@ -38,9 +40,8 @@ class DirectionOrder(dict[int, tuple[Direction, ...]]):
         self._directions, self._links = directions, links
 
     def __missing__(self, exits: int) -> tuple[Direction, ...]:
-        moves = self[exits] = (
-            *(move for flag, move in self._directions if exits & flag),
-            *self._links[exits >> 8],
+        moves = self[exits] = tuple(
+            [move for flag, move in self._directions if exits & flag] + self._links[exits >> 8]
         )
         return moves
 
@@ -116,12 +117,28 @@ class Graph:
 
     def spread(self, cells: CellSet, edges: Edges) -> CellSet:
         """Everywhere that `cells` can be one step later, waiting included."""
-        reach = cells
-        for offset, passable in zip(self.offsets, edges):
-            reach |= (cells & passable) << offset | cells >> offset & passable
+        down = self.stride
+        across, along = edges[0], edges[1]
+        reach = (
+            cells
+            | (cells & across) << 1
+            | cells >> 1 & across
+            | (cells & along) << down
+            | cells >> down & along
+        )
+        if self.diagonal:
+            right, left = edges[2], edges[3]
+            reach |= (cells & right) << down + 1 | cells >> down + 1 & right
+            reach |= (cells & left) << down - 1 | cells >> down - 1 & left
         return reach
 
     spread_back = spread  # everywhere that they can have been one step earlier
+
+    def midpoints(self, path: Sequence[int]) -> list[int]:
+        """The half steps of `track` alone, which is quicker for a short path."""
+        stride = self.stride
+        places = [cell + cell // stride * stride for cell in path]
+        return list(map(add, places, places[1:]))
 
     def track(self, path: Sequence[int]) -> NDArray[np.intp]:
         """A number for the place at each half step, equal just where robots share a cell, swap or cross."""

@@ -102,12 +102,16 @@ class IrregularGraph(Graph):
         across, along = np.abs(columns - cell % self.stride), np.abs(rows - cell // self.stride)
         return int((np.maximum(across, along) if self.diagonal else across + along).min(initial=self.size))
 
+    def midpoints(self, path: Sequence[int]) -> list[int]:
+        midpoints = super().midpoints(path)
+        for step, midpoint in self._link_midpoints(path):
+            midpoints[step] = midpoint
+        return midpoints
+
     def track(self, path: Sequence[int]) -> NDArray[np.intp]:
         track = super().track(path)
-        if not self._link_ends.isdisjoint(path):
-            for step, move in enumerate(pairwise(path)):
-                if move in self.links:
-                    track[2 * step + 1] = 4 * self.size + self.links[move]
+        for step, midpoint in self._link_midpoints(path):
+            track[2 * step + 1] = midpoint
         return track
 
     def crossing_moves(self, source: int, target: int) -> tuple[tuple[int, int], ...]:
@@ -119,16 +123,24 @@ class IrregularGraph(Graph):
             return iter([(self._link_axis, self.links[source, target])])
         return super().edges_closed_by(source, target)
 
+    def _link_midpoints(self, path: Sequence[int]) -> list[tuple[int, int]]:
+        """For each move along a link: the step that it leaves from, and a midpoint beyond the grid."""
+        if self._link_ends.isdisjoint(path):
+            return []
+        links = self.links
+        return [
+            (step, 4 * self.size + links[move]) for step, move in enumerate(pairwise(path)) if move in links
+        ]
+
     def _spread(
         self, cells: CellSet, edges: Edges, rising: list[CellSet], falling: list[CellSet], jumps: _Jumps
     ) -> CellSet:
-        reach = cells
         if self.is_directed:
+            reach = cells
             for offset, passable, up, down in zip(self.offsets, edges, rising, falling):
                 reach |= (cells & passable & up) << offset | cells >> offset & passable & down
         else:
-            for offset, passable in zip(self.offsets, edges):
-                reach |= (cells & passable) << offset | cells >> offset & passable
+            reach = Graph.spread(self, cells, edges)
         if ends := cells & jumps.ends:
             reach |= jumps.targets(ends, edges[-1])
         return reach

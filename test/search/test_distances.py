@@ -18,17 +18,23 @@ def serpentine(width, height):
 
 @pytest.mark.parametrize("rules", ALL_RULES[::4], ids=rules_id)
 @pytest.mark.parametrize("size", [(17, 11), (1, 30), (2, 12), (30, 1)])
-def test_all_three_methods_and_the_components_agree_with_a_plain_search(rules, size):
+def test_all_methods_and_the_components_agree_with_a_plain_search(rules, size):
     instance = random_instance(3, rules, *size, 4, 0.25, closed_edges=12, reachable=False)
     graph = Graph(instance.grid, rules.connectivity, rules.corner_cutting)
     goals = [graph.index(goal) for goal in instance.goals]
     swept = distances._by_sweeps(graph, goals, Budget())
     searched = distances._by_breadth_first_search(graph, goals, Budget())
+    by_bits = distances._by_bits(graph, goals, Budget())
     for number, goal in enumerate(goals):
         expected = {
             graph.index(xy): n for xy, n in steps_from(instance.grid, rules, instance.goals[number]).items()
         }
-        for table in (swept[number], searched[number], ResumableDistances(graph, goals[0], goal, Budget())):
+        for table in (
+            swept[number],
+            searched[number],
+            by_bits[number],
+            ResumableDistances(graph, goals[0], goal, Budget()),
+        ):
             assert {cell: table[cell] for cell in expected} == expected
         assert set(np.flatnonzero(graph.component == graph.component[goal])) == set(expected)
 
@@ -55,8 +61,20 @@ def test_all_three_methods_follow_links_and_one_way_edges(rules, size):
             assert {cell: table[cell] if table[cell] < far else None for cell in expected} == expected
 
 
+@pytest.mark.parametrize("rules", ALL_RULES[::4], ids=rules_id)
+def test_many_goals_among_one_way_edges_get_the_same_distances_by_every_method(rules):
+    instance = irregular_instance(0, rules, 14, 12, 70, links=0, one_way=150)
+    graph = graph_for(instance.grid, rules.connectivity, rules.corner_cutting)
+    goals = [graph.index(goal) for goal in instance.goals]
+    methods = (distances._by_breadth_first_search, distances._by_sweeps, distances._by_bits)
+    searched, *others = (np.minimum(method(graph, goals, Budget()), graph.size) for method in methods)
+    for tables in others:
+        assert np.array_equal(tables, searched)
+
+
 def test_a_maze_that_defeats_the_sweeps_falls_back(monkeypatch):
     monkeypatch.setattr(distances, "_FEWEST_ENTRIES_FOR_SWEEPS", 0)
+    monkeypatch.setattr(distances, "_LARGEST_MAP_FOR_BITS", 0)
     graph = Graph(serpentine(5, 101), 4, False)
     assert distances._by_sweeps(graph, [0], Budget()) is None
     assert distances.distance_tables(graph, [0] * 40, Budget())[39, graph.index((4, 100))] == 304

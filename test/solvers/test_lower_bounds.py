@@ -11,9 +11,9 @@ from coopath_core import Status, lower_bound, solve
 from coopath_core.search.budget import Budget
 from coopath_core.search.context import SearchContext
 from coopath_core.search.joint import conflict_search
-from coopath_core.search.single.mdd import Constraints
+from coopath_core.search.single.constraints import Constraints
+from coopath_core.search.tables.availability import Availability
 from coopath_core.search.tables.avoidance import AvoidanceTable
-from coopath_core.search.tables.reservations import Reservations
 
 
 @functools.cache
@@ -41,7 +41,7 @@ def test_nogoods_never_raise_the_bound_above_the_optimum(monkeypatch, splits_bet
     for instance, optimum in tangles():
         context = SearchContext(instance, Budget(work_limit=AMPLE_WORK), seed=0)
         context.measure_distances(resumable=False)
-        constraints = {robot: Constraints.avoiding(Reservations(context)) for robot in context.robots}
+        constraints = {robot: Constraints(Availability.avoiding(context)) for robot in context.robots}
         search = conflict_search.ConflictSearch(context, constraints, AvoidanceTable(context))
         assert sum(map(context.cost, search.run())) == search.lower_bound == optimum
         nogoods += len(search._nogoods)

@@ -65,6 +65,20 @@ def test_larger_groups_bring_mgs_nearer_the_optimum_and_hca_is_further_off():
     assert costs[0] > costs[1] > costs[2] >= costs[3] == optima()
 
 
+def test_mgs2_thins_out_a_crowd_and_still_beats_mgs1():
+    crowd = random_instance(0, Rules.thesis(), 24, 24, 130)
+    singles, pairs = (solve(crowd, "mgs", max_group_size=size, work_limit=600_000) for size in (1, 2))
+    assert_valid(crowd, pairs)
+    assert pairs.cost < singles.cost
+
+
+def test_mgs_on_a_large_map_does_work_in_proportion_to_the_trips():
+    instance = random_instance(0, Rules(following=False), 200, 100, 60, 0.1)
+    plan = solve(instance, "mgs", work_limit=40_000)
+    assert_valid(instance, plan)
+    assert plan.cost < 1.02 * plan.lower_bound
+
+
 def test_larger_groups_tighten_the_bound():
     bounds = [
         sum(lower_bound(instance, size, work_limit=AMPLE_WORK) for instance in BUSY) for size in (1, 2, 16)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle, islice
+from itertools import count, cycle, islice
 from operator import itemgetter
 from typing import Any
 
@@ -17,6 +17,7 @@ _FAR = 0xFFFE  # one more still fits in sixteen bits
 _HEADINGS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 _DIAGONAL_HEADINGS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
 _ENTRIES_IN_CACHE = 2**16
+_LARGEST_MAP_FOR_BITS = 2500
 _FEWEST_GOALS_FOR_SWEEPS = 32
 _FEWEST_ENTRIES_FOR_SWEEPS = 400_000
 # About the cost of breadth-first search; mazes need more, warehouses far fewer.
@@ -30,6 +31,8 @@ def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArr
 
     This spends no work, so that a run under a work limit does not depend on what is cached.
     """
+    if graph.size <= _LARGEST_MAP_FOR_BITS and len(goals) > 8 and not graph.links:
+        return _by_bits(graph, goals, budget)
     if len(goals) >= _FEWEST_GOALS_FOR_SWEEPS and len(goals) * graph.size >= _FEWEST_ENTRIES_FOR_SWEEPS:
         tables = _by_sweeps(graph, goals, budget)
         if tables is not None:
@@ -40,6 +43,42 @@ def distance_tables(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArr
 def far(graph: Graph, table: object) -> int:
     """More steps than any route in this table has."""
     return _FAR if isinstance(table, memoryview) and table.itemsize == 2 else graph.size
+
+
+def _by_bits(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]:
+    """Breadth-first search over the whole map at every step, with one bit for each goal."""
+    margin, size, words = graph.stride + 1, graph.size, -(-len(goals) // 64)
+    padded = np.zeros((size + 2 * margin, words), dtype=np.uint64)
+    frontier, numbers = padded[margin:-margin], np.arange(len(goals))
+    np.bitwise_or.at(
+        frontier.view(np.uint8), (list(goals), numbers // 8), (1 << numbers % 8).astype(np.uint8)
+    )
+    # For each direction: the frontier as seen from the cells that it leads back to, and where it does.
+    ways = []
+    for flag, (offset, _, _) in graph.directions:
+        is_open = np.roll(graph.entry_flags & flag > 0, offset)
+        mask = np.repeat(np.where(is_open, ~np.uint64(0), np.uint64(0))[:, None], words, axis=1)
+        ways.append((padded[margin - offset :][:size], mask))
+    unseen, reached, part = ~frontier, np.empty_like(frontier), np.empty_like(frontier)
+    digits: list[NDArray[np.uint64]] = []  # the distances' binary digits
+    for distance in count(1):
+        budget.check_clock()
+        reached.fill(0)
+        for moved, mask in ways:
+            reached |= np.bitwise_and(moved, mask, out=part)
+        if not np.bitwise_and(reached, unseen, out=frontier).any():
+            break
+        unseen ^= frontier
+        if distance >> len(digits):
+            digits.append(np.zeros_like(frontier))
+        for place, digit in enumerate(digits):
+            if distance >> place & 1:
+                digit |= frontier
+    tables = np.zeros((size, len(goals)), dtype=np.uint16)
+    for weight, digit in [(_FAR, unseen), *((1 << place, digit) for place, digit in enumerate(digits))]:
+        bits = np.unpackbits(digit.view(np.uint8), axis=1, count=len(goals), bitorder="little")
+        tables += np.multiply(bits, weight, dtype=np.uint16)
+    return tables.T
 
 
 def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any] | None:

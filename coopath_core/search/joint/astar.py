@@ -9,12 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import islice
 from typing import Any, NamedTuple
 
 from coopath_core.search.context import UNLIMITED, SearchContext, trimmed
 from coopath_core.search.graph import Path
-from coopath_core.search.tables.reservations import Reservations
+from coopath_core.search.tables.availability import Availability
 
 _PARTIAL_EXPANSION = ((0, 1), (1, 4), (4, 10))  # the best move, the next three, the remaining five
 _WHOLE_EXPANSION = ((0, 10),)
@@ -48,21 +47,17 @@ class JointSearch:
         robots: Sequence[int],
         variant: JointVariant,
         *,
-        avoid: Reservations,
-        illegal: Reservations,
+        avoid: Availability,
+        legal: Availability,
         cost_limit: int = UNLIMITED,
     ) -> None:
         self._context, self._robots, self._variant, self._cost_limit = context, robots, variant, cost_limit
         # Beyond the tables' horizon states no longer differ by step, so a failing search ends.
-        self._horizon = max(avoid.horizon, illegal.horizon)
-        self._steps = list(
-            islice(
-                zip(illegal.standing_room(), illegal.open_edges(), avoid.standing_room(), avoid.open_edges()),
-                self._horizon + 1,
-            )
-        )
+        self._horizon = max(avoid.horizon, legal.horizon)
+        legal, avoid = legal.until(self._horizon), avoid.until(self._horizon)
+        self._steps = list(zip(legal.room, legal.edges, avoid.room, avoid.edges))
         self._goals = tuple(context.goals[robot] for robot in robots)
-        self._may_park_from = [illegal.free_for_good_from(goal) for goal in self._goals]
+        self._may_park_from = [legal.free_for_good_from(goal) for goal in self._goals]
         self._weight = round(variant.weight * _WEIGHT_SCALE)
         partial = variant.partial_expansion and variant.decompose
         self._stages = _PARTIAL_EXPANSION if partial else _WHOLE_EXPANSION

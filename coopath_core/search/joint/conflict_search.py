@@ -16,8 +16,9 @@ from typing import NamedTuple
 from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.joint.coexistence import may_coexist
+from coopath_core.search.single.constraints import Constraints
 from coopath_core.search.single.fewest_conflicts import arrival_range
-from coopath_core.search.single.mdd import Constraints, Mdd
+from coopath_core.search.single.mdd import Mdd
 from coopath_core.search.tables.avoidance import AvoidanceTable
 
 _Robots = tuple[int, ...]
@@ -99,7 +100,7 @@ class ConflictSearch:
                     self._push(child, bound)
             return None
         finally:
-            for robot in () if self._context.budget.stopped else self._constraints:
+            for robot in self._constraints:
                 self._avoidance.assign(robot, None)
 
     def _queue_root(self) -> None:
@@ -200,7 +201,7 @@ class ConflictSearch:
             first, second, a, step_a = second, first, b, step_b
         # Holding the first robot to the cell keeps the two branches from sharing plans.
         path = members[a].path
-        held = members[a].constraints.only_cell(path[min(step_a, len(path) - 1)], step_a)
+        held = members[a].constraints.only_cells({step_a: path[min(step_a, len(path) - 1)]})
         return [first, second._replace(held=(a, held))]
 
     def _ban(self, robot: int, member: _Member, step: int, on_edge: bool) -> _Change:
@@ -226,7 +227,8 @@ class ConflictSearch:
             return None
         self._bytes += mdd.size_bytes + 100 * len(self._constraints)
         avoidance.assign(robot, None)
-        path = mdd.best_path(avoidance)
+        path = mdd.best_path(avoidance.availability())
+        met = avoidance.conflicts_with(robot, path)
         avoidance.assign(robot, path)
         members = {**node.members, robot: _Member(change.constraints, allowance, ceiling, mdd, path)}
         for other, cap in (change.ceilings or {}).items():
@@ -237,7 +239,6 @@ class ConflictSearch:
             assert narrowed is not None, "the robot's path keeps to the new constraints"
             members[other] = members[other]._replace(constraints=constraints, mdd=narrowed)
             self._bytes += narrowed.size_bytes
-        met = avoidance.conflicts_of(robot)
         conflicts = [pair for pair in node.conflicts if robot not in pair]
         conflicts += [(min(robot, other), max(robot, other)) for other in met if other in members]
         outside = {**node.outside_conflicts, robot: sum(other not in members for other in met)}
@@ -275,7 +276,7 @@ def _first_clash(context: SearchContext, first: Path, second: Path) -> tuple[int
             return step, step - 1, False
         if not context.following and a0 == b1:
             return step - 1, step, False
-        if a0 + a1 == b0 + b1 and context.graph.track([a0, a1])[1] == context.graph.track([b0, b1])[1]:
+        if a0 + a1 == b0 + b1 and context.graph.midpoints([a0, a1]) == context.graph.midpoints([b0, b1]):
             return step, step, True
     raise AssertionError("the paths do not conflict")
 

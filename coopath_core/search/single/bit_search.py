@@ -14,6 +14,7 @@ from operator import and_, rshift
 from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Path
 from coopath_core.search.single.fewest_conflicts import fewest_conflicts_path, predecessors
+from coopath_core.search.tables.availability import Availability
 from coopath_core.search.tables.reservations import Reservations
 
 # Cutting a set down to some rows takes a shift, which pays only if it saves enough cells.
@@ -72,7 +73,9 @@ class BitPlanner(Reservations):
     ) -> Path | None:
         illegal = Reservations(self.context, untouchable)
         illegal.toggle_holds(held, hold_steps)
-        return fewest_conflicts_path(self.context, robot, self, illegal)
+        return fewest_conflicts_path(
+            self.context, robot, Availability.left_by(self), Availability.left_by(illegal)
+        )
 
     def _rows_within(self, robot: int, detour: int) -> range:
         """The cells of all rows that the robot can visit with `detour` more moves than it needs."""

@@ -11,8 +11,10 @@ from itertools import chain, islice, repeat
 from operator import and_
 
 from coopath_core.search.context import UNLIMITED, SearchContext, trimmed
-from coopath_core.search.graph import CellSet, Edges, Path
-from coopath_core.search.tables.reservations import Reservations
+from coopath_core.search.graph import FEW_ORDERS_MASK, STRAIGHT_RUN, CellSet, Edges, Path
+from coopath_core.search.tables.availability import Availability
+
+_STEPS_BETWEEN_CHECKS = 64
 
 
 def ways_back(
@@ -57,70 +59,121 @@ def arrival_range(
 
 
 def fewest_conflicts_path(
-    context: SearchContext, robot: int, avoid: Reservations, illegal: Reservations
+    context: SearchContext, robot: int, avoid: Availability, legal: Availability
 ) -> Path | None:
-    """The path that breaks `avoid` in the fewest steps and `illegal` never; of those, an early one."""
-    graph, goal = context.graph, context.goals[robot]
-    goal_bit = 1 << goal
-    horizon = max(avoid.horizon, illegal.horizon)
-    ready = illegal.free_for_good_from(goal, avoid.free_for_good_from(goal, context.trips[robot]))
-    legal_room = list(islice(illegal.standing_room(), horizon + 1))
-    legal_edges = list(islice(illegal.open_edges(), horizon + 1))
-    clean_room = list(map(and_, legal_room, avoid.standing_room()))
-    clean_edges = [tuple(map(and_, *both)) for both in zip(legal_edges, avoid.open_edges())]
-    context.budget.work += horizon * graph.spread_work // 2
-    stacks: list[list[CellSet]] = []
-    while True:
-        below = chain(stacks[-1], repeat(stacks[-1][-1])) if stacks else repeat(0)
-        reach = 1 << context.starts[robot] & legal_room[0]
-        layers = [reach]
-        for step, lower in enumerate(below, 1):
-            if step > ready and reach & goal_bit:
-                return _read_back_stacks(
-                    context, robot, [*stacks, layers], (clean_room, clean_edges), legal_edges
-                )
-            now = min(step, horizon)
-            reach = graph.spread(reach, clean_edges[now]) & clean_room[now]
-            if lower:
-                reach |= graph.spread(lower, legal_edges[now]) & legal_room[now]
-            if step > max(horizon, len(stacks[-1]) if stacks else 0) and reach == layers[-1]:
-                break
-            layers.append(reach)
-            context.count_search(1, 1)
-            context.budget.spend(1 + 2 * graph.spread_work)
-        context.budget.require_memory((len(stacks) + 4) * len(layers) * graph.set_bytes)
+    """The path that leaves `avoid` in the fewest steps and `legal` never; of those, an early one."""
+    goal = context.goals[robot]
+    ready = legal.free_for_good_from(goal, avoid.free_for_good_from(goal, context.trips[robot]))
+    stacks = Stacks(context, robot, avoid.until(legal.horizon), legal.until(avoid.horizon))
+    while not stacks.add_one(ready):
         # Most searches end within two stacks; the others first make sure that they will end.
-        if len(stacks) == 1 and arrival_range(context, robot, legal_room, legal_edges) is None:
+        if len(stacks.layers) == 2 and arrival_range(context, robot, legal.room, legal.edges) is None:
             return None
-        stacks.append(layers)
+    return stacks.path()
 
 
-def _read_back_stacks(
-    context: SearchContext,
-    robot: int,
-    stacks: list[list[CellSet]],
-    clean: tuple[list[CellSet], list[Edges]],
-    legal_edges: list[Edges],
-) -> Path:
-    clean_room, clean_edges = clean
-    cell = goal = context.goals[robot]
-    distance = context.distances[robot]
-    level = len(stacks) - 1
-    first_arrival = next(step for step, layer in enumerate(stacks[level]) if layer >> goal & 1)
-    path = [cell]
-    for step in range(len(stacks[level]) - 1, 0, -1):
-        now = min(step, len(clean_room) - 1)
-        ways = ways_back(cell, level, legal_edges[now], clean_room[now], clean_edges[now])
-        options = (
-            (source, source_level)
-            for source_level, edges in ways
-            for source in predecessors(
-                context, cell, stacks[source_level][min(step, len(stacks[source_level])) - 1], edges
+def clean_path(
+    context: SearchContext, robot: int, clear: Availability, latest: int = UNLIMITED
+) -> Path | None:
+    """The path within `clear` that arrives for good soonest, and by step `latest`."""
+    ready = clear.free_for_good_from(context.goals[robot], context.trips[robot])
+    if ready > latest:
+        return None
+    stacks = Stacks(context, robot, clear, clear)
+    return stacks.path() if stacks.add_one(ready, latest) else None
+
+
+class Stacks:
+    """`avoid` must reach as far as `legal`, whose last step then stands for all later ones."""
+
+    def __init__(self, context: SearchContext, robot: int, avoid: Availability, legal: Availability) -> None:
+        self._context, self._robot, self._legal = context, robot, legal
+        self._clean = avoid
+        if legal is not avoid:
+            everywhere = context.graph.edges
+            edges = [
+                clean if allowed is everywhere else tuple(map(and_, allowed, clean))
+                for allowed, clean in zip(legal.edges, avoid.edges)
+            ]
+            self._clean = Availability(list(map(and_, legal.room, avoid.room)), edges)
+            context.budget.work += len(edges) * context.graph.spread_work // 8
+        self.layers: list[list[CellSet]] = []
+
+    def add_one(self, ready: int, latest: int = UNLIMITED) -> bool:
+        """Allow one more conflict. Whether the goal is then reached between steps `ready` and `latest`."""
+        context, clean, legal = self._context, self._clean, self._legal
+        graph, budget = context.graph, context.budget
+        spread, goal_bit = graph.spread, 1 << context.goals[self._robot]
+        lower = self.layers[-1] if self.layers else [0]
+        settled = max(clean.horizon, len(lower))
+        reach = 1 << context.starts[self._robot] & legal.room[0]
+        layers = [reach]
+        steps = zip(clean.room, clean.edges, legal.room, legal.edges)
+        forever = repeat((clean.room[-1], clean.edges[-1], legal.room[-1], legal.edges[-1]))
+        arrived = False
+        for step, below, (clean_room, clean_edges, legal_room, legal_edges) in zip(
+            range(1, latest + 2), chain(lower, repeat(lower[-1])), chain(islice(steps, 1, None), forever)
+        ):
+            if step > ready and reach & goal_bit:
+                arrived = True
+                break
+            reach = spread(reach, clean_edges) & clean_room
+            if below:
+                reach |= spread(below, legal_edges) & legal_room
+            layers.append(reach)
+            if not reach or (step > settled and reach == layers[-2]):
+                break
+            if not step % _STEPS_BETWEEN_CHECKS:
+                budget.check_clock()
+        self.layers.append(layers)
+        context.count_search(len(layers), len(layers))
+        budget.require_memory((len(self.layers) + 4) * len(layers) * graph.set_bytes)
+        budget.spend(4 + (len(layers) + len(lower)) * graph.spread_work // 2)
+        return arrived
+
+    def path(self) -> Path:
+        """Read the path back from the goal, in the last stack."""
+        context, clean, legal, stacks = self._context, self._clean, self._legal, self.layers
+        graph, trip = context.graph, context.trips[self._robot]
+        cell = goal = context.goals[self._robot]
+        level, last, horizon = len(stacks) - 1, len(stacks[-1]) - 1, clean.horizon
+        first_arrival = next(step for step in range(trip, last + 1) if stacks[level][step] >> goal & 1)
+        path = [cell]
+        # While the goal was reachable earlier, keep near it: waiting there may cost nothing.
+        for step in range(last, first_arrival, -1):
+            now = min(step, horizon)
+            options = (
+                (source, origin)
+                for origin, edges in ways_back(
+                    cell, level, legal.edges[now], clean.room[now], clean.edges[now]
+                )
+                for source in predecessors(
+                    context, cell, stacks[origin][min(step, len(stacks[origin])) - 1], edges
+                )
             )
-        )
-        cell, level = (
-            min(options, key=lambda way: distance[way[0]]) if step > first_arrival else next(options)
-        )
-        path.append(cell)
-    context.budget.work += 3 * len(path)
-    return trimmed(path[::-1])
+            cell, level = min(options, key=lambda way: context.distances[self._robot][way[0]])
+            path.append(cell)
+        entries, orders, salt = graph.entries, graph.random_orders, context.rng.getrandbits(8)
+        layers, may_wait = stacks[level], last > trip
+        for step in range(first_arrival, 0, -1):
+            now = step if step < horizon else horizon
+            moves = orders[salt + step // STRAIGHT_RUN & FEW_ORDERS_MASK][entries[cell]]
+            edges = clean.edges[now] if not level or clean.room[now] >> cell & 1 else None
+            while True:
+                if edges is None:  # with no clean way back, this step is one of the conflicts
+                    level -= 1
+                    layers, edges = stacks[level], legal.edges[now]
+                layer = layers[step - 1] if step <= len(layers) else layers[-1]
+                if may_wait and layer >> cell & 1:
+                    break
+                for offset, axis, to_bit in moves:
+                    if layer >> cell + offset & 1 and edges[axis] >> cell + to_bit & 1:
+                        cell += offset
+                        break
+                else:
+                    edges = None
+                    continue
+                break
+            path.append(cell)
+        context.budget.work += 2 + len(path)
+        return trimmed(path[::-1])

@@ -1,81 +1,33 @@
-"""All of one robot's paths within a cost allowance, as layers of cells (a bit-parallel MDD)."""
+"""All of one robot's paths within a cost allowance, as layers of cells: a multi-valued decision diagram."""
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import islice
 from operator import and_
 
 from coopath_core.search.context import SearchContext, trimmed
 from coopath_core.search.graph import CellSet, Edges, Path
-from coopath_core.search.single.fewest_conflicts import predecessors, ways_back
-from coopath_core.search.tables.reservations import Reservations
+from coopath_core.search.single.fewest_conflicts import Stacks, predecessors, ways_back
+from coopath_core.search.tables.availability import Availability
 
-# The cells at one step, by the cost spent in getting there. Under sum of costs that is the step
-# itself, up to the allowance; under sum of loss, waits on the goal open further entries.
-_Layer = dict[int, CellSet]
-
-
-class Constraints:
-    """Where one robot may be and which edges it may take, by step. The last step repeats for ever."""
-
-    def __init__(self, room: list[CellSet], edges: list[Edges]) -> None:
-        self.room = room
-        self.edges = edges
-        self.mdds: dict[int, Mdd | None] = {}  # by allowance
-
-    @classmethod
-    def avoiding(cls, illegal: Reservations) -> Constraints:
-        steps = illegal.horizon + 1
-        return cls(list(islice(illegal.standing_room(), steps)), list(islice(illegal.open_edges(), steps)))
-
-    def without_cell(self, cell: int, step: int, *, for_good: bool = False) -> Constraints:
-        constraints = self._reaching(step + 1)
-        for banned in range(step, len(constraints.room) if for_good else step + 1):
-            constraints.room[banned] &= ~(1 << cell)
-        return constraints
-
-    def only_cell(self, cell: int, step: int) -> Constraints:
-        constraints = self._reaching(step + 1)
-        constraints.room[step] &= 1 << cell
-        return constraints
-
-    def without_edge(self, axis: int, bit: int, step: int) -> Constraints:
-        constraints = self._reaching(step + 1)
-        edges = list(constraints.edges[step])
-        edges[axis] &= ~(1 << bit)
-        constraints.edges[step] = tuple(edges)
-        return constraints
-
-    def mdd(self, context: SearchContext, robot: int, allowance: int) -> Mdd | None:
-        """None if the robot has no path that cheap. Constraints serve one robot only."""
-        if allowance not in self.mdds:
-            mdd = Mdd(context, robot, allowance, self)
-            self.mdds[allowance] = mdd if mdd.cells[0] else None
-        return self.mdds[allowance]
-
-    def _reaching(self, step: int) -> Constraints:
-        missing = step + 1 - len(self.room)
-        return Constraints(self.room + self.room[-1:] * missing, self.edges + self.edges[-1:] * missing)
+_Layer = dict[int, CellSet]  # the cells at one step, by the cost spent in getting there
+_STEPS_BETWEEN_CHECKS = 32
 
 
 class Mdd:
-    """`cells[t]` is everywhere that some path within the allowance is at step t; the last repeats."""
+    """`cells[t]` is everywhere that some path within the allowance is at step t; the last repeats.
 
-    def __init__(self, context: SearchContext, robot: int, allowance: int, constraints: Constraints) -> None:
+    Every step up to the last arrival costs one. Without any such path, `cells[0]` is empty.
+    """
+
+    def __init__(self, context: SearchContext, robot: int, allowance: int, legal: Availability) -> None:
         self._context, self._robot, self._allowance = context, robot, allowance
         self._goal_bit = 1 << context.goals[robot]
-        # Leaving the goal and coming back costs two steps.
-        self._may_step_aside = context.goal_waits_are_free and allowance >= context.trips[robot] + 2
-        self._layers = self._reachable(constraints)
-        missing = len(self._layers) - len(constraints.edges)
-        self.edges = constraints.edges + constraints.edges[-1:] * missing
-        self._drop_dead_ends(constraints.room[-1])
-        self.cells = [_union(layer) for layer in self._layers]
+        self.cells, self.edges, sets = self._build(legal)
         self.compatible: dict[tuple[Mdd, ...], bool] = {}  # see `may_coexist`
-        sets = sum(map(len, self._layers))
         self.size_bytes = (sets + len(self.cells)) * context.graph.set_bytes + 250 * len(self.cells)
-        context.count_search(len(self._layers), len(self._layers))
-        context.budget.work += 2 * sets * (1 + context.graph.spread_work)
+        context.count_search(len(self.cells), len(self.cells))
 
     def at(self, step: int) -> CellSet:
         return self.cells[step] if step < len(self.cells) else self.cells[-1]
@@ -83,19 +35,64 @@ class Mdd:
     def edges_to(self, step: int) -> Edges:
         return self.edges[step] if step < len(self.edges) else self.edges[-1]
 
+    @cached_property
     def volume(self) -> int:
         return sum(map(int.bit_count, self.cells))
 
-    def best_path(self, avoid: Reservations) -> Path:
-        """The path in the MDD that breaks `avoid` in the fewest steps; see `fewest_conflicts`."""
+    def best_path(self, avoid: Availability) -> Path:
+        """The path in the MDD that leaves `avoid` in the fewest steps."""
+        last = self._allowance
+        stacks = Stacks(self._context, self._robot, avoid.until(last), Availability(self.cells, self.edges))
+        while not stacks.add_one(last, last):
+            pass
+        return stacks.path()
+
+    def _build(self, legal: Availability) -> tuple[list[CellSet], list[Edges], int]:
+        """The cells and edges by step, and how many sets are kept."""
+        context, graph, last = self._context, self._context.graph, self._allowance
+        legal = legal.until(last)
+        room, edges, spread = legal.room, legal.edges[: last + 1], graph.spread
+        context.budget.work += 4
+        context.budget.require_memory(last * graph.set_bytes)
+        if legal.free_for_good_from(context.goals[self._robot], last) > last:
+            return [0], edges, 0
+        reach = 1 << context.starts[self._robot] & room[0]
+        cells = [reach]
+        for step in range(1, last + 1):
+            cells.append(reach := spread(reach, edges[step]) & room[step])
+            if not step % _STEPS_BETWEEN_CHECKS:
+                context.budget.check_clock()
+        context.budget.work += last * graph.spread_work // 2
+        reach &= self._goal_bit
+        if not reach:
+            return [0], edges, 0
+        spread = graph.spread_back
+        for step in range(last, 0, -1):
+            cells[step] = reach
+            reach = spread(reach, edges[step]) & cells[step - 1]
+        context.budget.work += last * graph.spread_work // 2
+        return cells, edges, len(cells)
+
+
+class SteppingAsideMdd(Mdd):
+    """Under sum of loss, for a robot that may wait on its goal for nothing and then make way."""
+
+    def _build(self, legal: Availability) -> tuple[list[CellSet], list[Edges], int]:
+        self._layers = self._reachable(legal)
+        self.edges = legal.until(len(self._layers) - 1).edges
+        self._drop_dead_ends(legal.room[-1])
+        sets = sum(map(len, self._layers))
+        self._context.budget.work += sets * (2 + self._context.graph.spread_work)
+        return [_union(layer) for layer in self._layers], self.edges, sets
+
+    def best_path(self, avoid: Availability) -> Path:
         context, horizon = self._context, len(self._layers) - 1
-        last = horizon
-        if self._may_step_aside:
-            spare = self._allowance - context.trips[self._robot]
-            last = max(horizon, avoid.free_for_good_from(context.goals[self._robot])) + spare
+        spare = self._allowance - context.trips[self._robot]
+        last = max(horizon, avoid.free_for_good_from(context.goals[self._robot])) + spare
+        avoid = avoid.until(last)
         steps = [
             (self._layers[now], self.edges[now], room, tuple(map(and_, self.edges[now], edges)))
-            for step, room, edges in zip(range(last + 1), avoid.standing_room(), avoid.open_edges())
+            for step, room, edges in zip(range(last + 1), avoid.room, avoid.edges)
             for now in (min(step, horizon),)
         ]
         stacks: list[list[_Layer]] = []
@@ -126,7 +123,7 @@ class Mdd:
             ways = ways_back(cell, level, *steps[step][1:])
             for level, edges in ways:
                 layer = stacks[level][step - 1]
-                if cell == goal and self._waits_free(spent) and layer.get(spent, 0) & self._goal_bit:
+                if cell == goal and layer.get(spent, 0) & self._goal_bit:
                     break
                 source = next(predecessors(context, cell, layer.get(spent - 1, 0), edges), None)
                 if source is not None:
@@ -136,28 +133,25 @@ class Mdd:
         context.budget.work += 2 * len(path)
         return trimmed(path[::-1])
 
-    def _waits_free(self, spent: int) -> bool:
-        return self._may_step_aside or spent == self._allowance
-
     def _advance(self, layer: _Layer, edges: Edges, room: CellSet) -> _Layer:
         later: _Layer = {}
         for spent, cells in layer.items():
             if spent < self._allowance:
                 later[spent + 1] = later.get(spent + 1, 0) | self._context.graph.spread(cells, edges) & room
-            if (self._may_step_aside or spent == self._allowance) and cells & self._goal_bit & room:
+            if cells & self._goal_bit & room:
                 later[spent] = later.get(spent, 0) | self._goal_bit
         return later
 
-    def _reachable(self, constraints: Constraints) -> list[_Layer]:
-        context, horizon = self._context, len(constraints.room) - 1
-        layers = [{0: 1 << context.starts[self._robot] & constraints.room[0]}]
+    def _reachable(self, legal: Availability) -> list[_Layer]:
+        context, horizon = self._context, len(legal.room) - 1
+        layers = [{0: 1 << context.starts[self._robot] & legal.room[0]}]
         while True:
             now = min(len(layers), horizon)
-            layer = self._advance(layers[-1], constraints.edges[now], constraints.room[now])
+            layer = self._advance(layers[-1], legal.edges[now], legal.room[now])
             if len(layers) > horizon and layer == layers[-1]:
                 return layers
             layers.append(layer)
-            if len(layers) % 32 == 0:
+            if len(layers) % _STEPS_BETWEEN_CHECKS == 0:
                 context.budget.check_clock()
                 context.budget.require_memory(len(layers) * len(layer) * context.graph.set_bytes)
 
@@ -173,10 +167,10 @@ class Mdd:
             layer, later, edges = layers[step], layers[step + 1], self.edges[step + 1]
             for spent in layer:
                 useful = spread(later[spent + 1], edges) if later.get(spent + 1) else 0
-                if spent in later and self._waits_free(spent):
+                if spent in later:
                     useful |= later[spent] & self._goal_bit
                 layer[spent] &= useful
-            if step % 32 == 31:
+            if step % _STEPS_BETWEEN_CHECKS == 1:
                 self._context.budget.check_clock()
 
 

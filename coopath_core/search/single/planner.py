@@ -48,7 +48,9 @@ class PathPlanner(Protocol):
         """
 
 
+def is_large_map(context: SearchContext) -> bool:
+    return context.graph.size > LARGEST_BIT_PARALLEL_MAP
+
+
 def path_planner(context: SearchContext, paths: Iterable[Path] = ()) -> PathPlanner:
-    if context.graph.size <= LARGEST_BIT_PARALLEL_MAP:
-        return BitPlanner(context, paths)
-    return TimelinePlanner(context, paths)
+    return TimelinePlanner(context, paths) if is_large_map(context) else BitPlanner(context, paths)

@@ -2,92 +2,184 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-import numpy as np
+from collections.abc import Iterable
+from itertools import accumulate, chain, islice, pairwise, repeat
+from operator import and_, xor
 
 from coopath_core.search.context import SearchContext
-from coopath_core.search.graph import CellSet, Path
-from coopath_core.search.tables.reservations import Reservations
+from coopath_core.search.graph import FEW_ORDERS_MASK, STRAIGHT_RUN, CellSet, Path, members
+from coopath_core.search.tables.availability import Availability
+
+_BYTES_PER_USE = 100
+
+_Users = dict[int, int]  # for one step: by cell or by midpoint, a bit for each robot there
 
 
-class AvoidanceTable(Reservations):
-    """Reservations whose paths may overlap, and which knows whose they are."""
+class AvoidanceTable:
+    """Paths that may overlap, and whose they are. They use cells and edges as in `Reservations`.
+
+    Searches take robots out and put them back far more often than they look, so changes wait until then.
+    """
 
     def __init__(self, context: SearchContext) -> None:
-        super().__init__(context)
+        self._context = context
+        graph = context.graph
         self.paths: list[Path | None] = [None] * len(context.robots)
-        self._further_users: dict[tuple[int, int, int], int] = {}
-        self._tracks = np.empty((len(context.robots), 64), dtype=np.int32)
-        self._tracks[:] = -1 - np.arange(len(context.robots))[:, None]
+        self._entered: list[Path | None] = [None] * len(context.robots)
+        self._pending: set[int] = set()
+        self._edges_matter = context.following or graph.diagonal
+        self._cell_users: list[_Users] = [{}, {}]
+        self._edge_users: list[_Users] = [{}, {}]
+        self._parked: dict[int, tuple[int, int]] = {}  # by cell: the first step after the path, and its bit
+        # The sets that searches read. A place's bit changes when its first user comes, or its last one goes.
+        self._free = [graph.cells] * 2
+        self._parking = [0] * 2  # the cells on which robots are parked from this step on
+        self._edges = [[passable] * 2 for passable in graph.edges]
+        self._closed_by: dict[int, list[tuple[list[CellSet], int]]] = {}  # by midpoint: planes and bits
+        self._availability: Availability | None = None
 
     def assign(self, robot: int, path: Path | None) -> None:
-        old = self.paths[robot]
-        if path is old:
-            return
-        self.context.budget.check_clock()
-        if old is not None:
-            self.remove(old)
-        self.paths[robot] = None
-        self._tracks[robot] = -1 - robot
-        if path is not None:
-            self.add(path)
-            self.paths[robot] = path
-            self._write_track(robot, path)
-        self.context.budget.work += 10 + self.horizon * self.context.graph.spread_work // 4
+        self.paths[robot] = path
+        self._pending.add(robot)
 
-    def conflicts_of(self, robot: int) -> list[int]:
-        """The robots whose paths conflict with this one's."""
-        tracks = self._tracks[:, : 2 * self.horizon + 1]
-        hit = (tracks == tracks[robot]).any(axis=1)
-        if not self.context.following:
-            before, after = tracks[:, :-2:2], tracks[:, 2::2]
-            hit |= ((before == after[robot]) | (after == before[robot])).any(axis=1)
-        hit[robot] = False
-        self.context.budget.work += 10 + tracks.size // 2000
-        others: list[int] = hit.nonzero()[0].tolist()
-        return others
+    def availability(self) -> Availability:
+        """What is clear of all the paths."""
+        self._catch_up()
+        if self._availability is None:
+            graph = self._context.graph
+            vacant = islice(accumulate(self._parking, xor, initial=graph.cells), 1, None)
+            room = list(map(and_, self._free, vacant))
+            if not self._context.following:
+                room[:-1] = map(and_, room, room[1:])
+            edges = list(zip(*self._edges)) if self._edges_matter else [graph.edges] * len(room)
+            self._availability = Availability(room, edges)
+            self._context.budget.work += len(room) * (1 + graph.spread_work) // 12
+        return self._availability
 
-    def add(self, path: Path) -> None:
-        self._extend_to(len(path))
-        further = self._further_users
-        for plane, key in self._footprint(path):
-            _, step, cell = key
-            bit = 1 << cell
-            if plane[step] & bit:
-                plane[step] ^= bit
+    def conflicts_with(self, robot: int, path: Path) -> list[int]:
+        """The other robots whose paths conflict with `path`."""
+        self._catch_up()
+        context, parked = self._context, self._parked
+        met = list(map(dict.get, self._cell_users, chain(path, repeat(path[-1]))))
+        if not context.following:
+            met += map(dict.get, self._cell_users[1:], path)
+        if self._edges_matter:
+            met += map(dict.get, self._edge_users[1:], context.graph.midpoints(path))
+        for cell in parked.keys() & path:
+            first_step, owner = parked[cell]
+            if cell in path[first_step - (not context.following) :]:
+                met.append(owner)
+        rivals = 0
+        for users in filter(None, met):
+            rivals |= users
+        context.budget.work += 4 + len(met) // 16
+        return members(rivals & ~(1 << robot))[::-1]
+
+    def easy_path(self, robot: int) -> Path | None:
+        """A shortest path that conflicts with no other robot's, if a short depth-first search finds one.
+
+        Most robots have one. This finds it several times sooner than moving sets of cells, the more so on a
+        large map, and the robot's own path may stay in the table.
+        """
+        self._catch_up()
+        context, graph, parked, me = self._context, self._context.graph, self._parked, 1 << robot
+        trip, goal, distance = context.trips[robot], context.goals[robot], context.distances[robot]
+        self._extend_to(trip + 1)
+        if any(users != me for users in filter(None, map(dict.get, self._cell_users[trip:], repeat(goal)))):
+            return None
+        exits, orders, stride, salt = graph.exits, graph.random_orders, graph.stride, context.rng.getrandbits(8)
+        following, edges_matter, has_links = context.following, self._edges_matter, bool(graph.links)
+        cell = context.starts[robot]
+        path, dead_ends = [cell], set()
+        while (step := len(path)) <= trip:
+            remaining, users, edge_users = trip - step, self._cell_users[step], self._edge_users[step]
+            may_leave = following or users.get(cell, me) == me
+            for offset, _, _ in orders[salt + step // STRAIGHT_RUN & FEW_ORDERS_MASK][may_leave and exits[cell]]:
+                target = cell + offset
+                if distance[target] != remaining or target in dead_ends or users.get(target, me) != me:
+                    continue
+                if target in parked and parked[target][0] <= step:
+                    continue
+                if edges_matter:
+                    midpoint = (
+                        graph.midpoints((cell, target))[0]
+                        if has_links
+                        else cell + target + (cell // stride + target // stride) * stride
+                    )
+                    if edge_users.get(midpoint, me) != me:
+                        continue
+                path.append(cell := target)
+                break
             else:
-                further[key] = further.get(key, 0) + 1
+                dead_ends.add(path.pop())
+                if not path or len(dead_ends) > trip:
+                    break
+                cell = path[-1]
+        context.count_search(len(path) + len(dead_ends), len(path) + len(dead_ends))
+        context.budget.spend(5 + len(path) + 2 * len(dead_ends))
+        return path if len(path) > trip else None
 
-    def remove(self, path: Path) -> None:
-        further = self._further_users
-        for plane, key in self._footprint(path):
-            if key not in further:
-                plane[key[1]] |= 1 << key[2]
-            elif further[key] == 1:
-                del further[key]
-            else:
-                further[key] -= 1
+    def _catch_up(self) -> None:
+        for robot in self._pending:
+            old, new = self._entered[robot], self.paths[robot]
+            if new is not old:
+                self._context.budget.check_clock()
+                if old is not None:
+                    self._toggle(robot, old)
+                    del self._parked[old[-1]]
+                if new is not None:
+                    self._extend_to(len(new))
+                    self._toggle(robot, new)
+                    self._parked[new[-1]] = (len(new), 1 << robot)
+                self._entered[robot], self._availability = new, None
+        self._pending.clear()
 
-    def _footprint(self, path: Path) -> Iterator[tuple[list[CellSet], tuple[int, int, int]]]:
-        """Each bit that the path uses: its plane, and (plane number, step, cell)."""
-        graph, free, edges, following = self.context.graph, self.free, self.edges, self.context.following
-        here = path[0]
-        for step, cell in enumerate(path):
-            yield free, (-1, step, cell)
-            if cell != here:
-                if not following:
-                    yield free, (-1, step, here)
-                for axis, edge in graph.edges_closed_by(here, cell):
-                    yield edges[axis], (axis, step, edge)
-                here = cell
-        for step in range(len(path), len(free)):
-            yield free, (-1, step, here)
-
-    def _write_track(self, robot: int, path: Path) -> None:
-        missing = 2 * self.horizon + 1 - self._tracks.shape[1]
+    def _extend_to(self, horizon: int) -> None:
+        missing = horizon + 1 - len(self._free)
         if missing > 0:
-            self._tracks = np.pad(self._tracks, ((0, 0), (0, missing + 32)), mode="edge")
-        track = self.context.graph.track(path)
-        self._tracks[robot, : len(track)] = track
-        self._tracks[robot, len(track) :] = track[-1]
+            context = self._context
+            sets = (2 + len(self._edges)) * context.graph.set_bytes
+            context.budget.require_memory(horizon * (sets + len(context.robots) * _BYTES_PER_USE))
+            self._parking += [0] * missing
+            for users in (self._cell_users, self._edge_users):
+                users += [{} for _ in range(missing)]
+            for plane in (self._free, *self._edges):
+                plane += plane[-1:] * missing
+
+    def _toggle(self, robot: int, path: Path) -> None:
+        context, free, me = self._context, self._free, 1 << robot
+        uses: Iterable[tuple[int, int]] = enumerate(path)
+        if not context.following:
+            left = [(step, here) for step, (here, cell) in enumerate(pairwise(path), 1) if here != cell]
+            uses = chain(uses, left)
+        by_step = self._cell_users
+        for step, cell in uses:
+            users = by_step[step]
+            if cell not in users:
+                users[cell] = me
+            elif (others := users.pop(cell)) != me:
+                users[cell] = others ^ me
+                continue
+            free[step] ^= 1 << cell
+        self._parking[len(path)] ^= 1 << path[-1]
+        if self._edges_matter:
+            self._toggle_edges(me, path)
+        context.budget.work += 2 + len(path) * (1 + context.graph.spread_work) // 6
+
+    def _toggle_edges(self, me: int, path: Path) -> None:
+        graph, by_step, closed_by = self._context.graph, self._edge_users, self._closed_by
+        for step, midpoint in enumerate(graph.midpoints(path), 1):
+            users = by_step[step]
+            if midpoint not in users:
+                users[midpoint] = me
+            elif (others := users.pop(midpoint)) != me:
+                users[midpoint] = others ^ me
+                continue
+            closed = closed_by.get(midpoint)
+            if closed is None:
+                closed = closed_by[midpoint] = []
+                if path[step - 1] != path[step]:
+                    for axis, bit in graph.edges_closed_by(path[step - 1], path[step]):
+                        closed.append((self._edges[axis], bit))
+            for plane, bit in closed:
+                plane[step] ^= 1 << bit
