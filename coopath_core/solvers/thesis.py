@@ -10,10 +10,11 @@ from coopath_core.search.budget import Stopped
 from coopath_core.search.context import UNLIMITED, SearchContext
 from coopath_core.search.graph import Path
 from coopath_core.search.single.planner import is_large_map, path_planner
+from coopath_core.solvers.first_plan import first_plan
 from coopath_core.solvers.incumbent import Incumbent
 from coopath_core.solvers.independence import IndependenceDetection, Oversize
 from coopath_core.solvers.options import SearchOptions
-from coopath_core.solvers.priorities import PriorityPlanning
+from coopath_core.solvers.prover import Prover
 
 
 def optimal(context: SearchContext, incumbent: Incumbent, options: SearchOptions) -> None:
@@ -25,7 +26,8 @@ def maximum_group_size(
     context: SearchContext, incumbent: Incumbent, options: SearchOptions, max_size: int
 ) -> None:
     """MGSn (3.1): complete, and optimal until a group would exceed `max_size`."""
-    if _large_map_plan(context, incumbent, options) and (max_size == 1 or incumbent.is_optimal):
+    paths = _large_map_plan(context, incumbent, options)
+    if incumbent.is_optimal or (paths and max_size == 1):
         return
     detection = _grouped(context, incumbent, options, max_size)
     if options.joint_search == "auto" and max_size > 1:
@@ -49,10 +51,10 @@ def _grouped(
 
 
 def _large_map_plan(context: SearchContext, incumbent: Incumbent, options: SearchOptions) -> list[Path]:
-    """MGS1 by the search whose work follows the trip and not the map; empty where it is not used or fails.
+    """Stands in for MGS1 where searching the whole map at every step would take too long; elsewhere empty.
 
-    As in MGS1, short trips go first, each round those before it, and a robot with no way round sends others
-    round it. Where that leads nowhere, only independence detection can merge them.
+    As in MGS1, short trips go first, each round those before it, and robots are planned together only
+    where detours lead nowhere.
     """
     if not is_large_map(context) or (options.joint_search, options.independence, options.weight) != (
         "auto",
@@ -60,10 +62,7 @@ def _large_map_plan(context: SearchContext, incumbent: Incumbent, options: Searc
         1,
     ):
         return []
-    paths = PriorityPlanning(context, []).run(repairs=4 + len(context.robots))
-    if paths:
-        incumbent.offer(paths)
-    return paths or []
+    return first_plan(context, incumbent, Prover(context, incumbent, options), []).paths
 
 
 def group_bound(context: SearchContext, incumbent: Incumbent, options: SearchOptions, max_size: int) -> None:
@@ -76,7 +75,10 @@ def group_bound(context: SearchContext, incumbent: Incumbent, options: SearchOpt
 
 def anytime_approximation(context: SearchContext, incumbent: Incumbent, options: SearchOptions) -> None:
     """AA (3.3): MGS with a growing group size, keeping groups, paths and bounds between rounds."""
-    detection = _grouped(context, incumbent, options, 1, _large_map_plan(context, incumbent, options))
+    paths = _large_map_plan(context, incumbent, options)
+    if incumbent.is_optimal:
+        return
+    detection = _grouped(context, incumbent, options, 1, paths)
     for max_size in count(2 if options.restart else 1):
         if incumbent.is_optimal:
             return

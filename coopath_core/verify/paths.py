@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from coopath_core.problem.grid import Edge
 from coopath_core.problem.instance import Instance
 
-_Integers = NDArray[np.integer[Any]]
+_Integers = NDArray[Any]
 Paths = Sequence[Sequence[Sequence[int]]] | _Integers
 
 

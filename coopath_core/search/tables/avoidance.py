@@ -87,14 +87,21 @@ class AvoidanceTable:
         self._extend_to(trip + 1)
         if any(users != me for users in filter(None, map(dict.get, self._cell_users[trip:], repeat(goal)))):
             return None
-        exits, orders, stride, salt = graph.exits, graph.random_orders, graph.stride, context.rng.getrandbits(8)
+        exits, orders, stride, salt = (
+            graph.exits,
+            graph.random_orders,
+            graph.stride,
+            context.rng.getrandbits(8),
+        )
         following, edges_matter, has_links = context.following, self._edges_matter, bool(graph.links)
         cell = context.starts[robot]
         path, dead_ends = [cell], set()
         while (step := len(path)) <= trip:
             remaining, users, edge_users = trip - step, self._cell_users[step], self._edge_users[step]
             may_leave = following or users.get(cell, me) == me
-            for offset, _, _ in orders[salt + step // STRAIGHT_RUN & FEW_ORDERS_MASK][may_leave and exits[cell]]:
+            for offset, _, _ in orders[salt + step // STRAIGHT_RUN & FEW_ORDERS_MASK][
+                may_leave and exits[cell]
+            ]:
                 target = cell + offset
                 if distance[target] != remaining or target in dead_ends or users.get(target, me) != me:
                     continue
