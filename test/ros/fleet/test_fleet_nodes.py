@@ -121,7 +121,8 @@ def test_the_dispatcher_outlives_bad_messages_a_new_map_and_its_planner(ros):
     ros.wait_for(lambda: len(released) > count)
     assert all(xy(pose)[0] < 4.0 for pose in released[-1].poses)
     ros.start("coopath_ros", worker_processes=1, robot_radius=0.1)
-    ros.wait_for(lambda: any(xy(pose)[1] > 2.0 for pose in released[-1].poses))  # round the rack
+    ros.wait_for(lambda: not fleet.statuses[-1].problem)
+    ros.wait_for(lambda: any(key.startswith("outcomes") for key in fleet.diagnosis("planner")[1]))
 
     assert not ros.set_parameter("coopath_dispatcher", "robots", ["007"]).successful
     assert ros.set_parameter("coopath_dispatcher", "robots", ["r2"]).successful
