@@ -67,6 +67,33 @@ def test_a_robot_that_reports_keeps_its_old_space_while_only_its_poses_get_throu
     scene.run_until_arrived("a")
 
 
+def test_a_robot_that_reports_a_stop_but_sends_no_pose_may_be_anywhere_on_its_old_stretch():
+    scene = Scene(HALL, {"blind": at(0, 2), "a": at(3, 0)}, horizon=100.0, network=Network(reports=True))
+    scene.send(blind=at(8, 2))
+    scene.run(1)
+    set_pose = scene.dispatcher.set_pose
+    scene.dispatcher.set_pose = lambda name, *pose, age: name == "blind" or set_pose(name, *pose, age=age)
+    scene.run_until_state("blind", RobotState.SILENT)
+    scene.run(2)
+    scene.send(a=Pose(*scene.fleet.pose("blind")[:2]))
+    scene.run(10)
+    assert scene.state("a") is RobotState.QUEUED
+
+
+def test_a_new_obstacle_inside_a_corner_that_the_robot_will_cut_cuts_its_stretch():
+    empty = floor(HALL)
+    scene = Scene(empty, {"a": Pose(0.5, 0.7, 0.0)}, robots="pursuit", horizon=100.0)
+    corner = [(x, 0.7, 0) for x in np.arange(0.5, 4, 0.25)] + [(4, y, 0) for y in np.arange(0.7, 3, 0.25)]
+    scene.tamper = lambda request, plan: replace(plan, poses=np.array([corner]))
+    scene.send(a=Pose(*corner[-1][:2]))
+    scene.run(1)
+    values = empty.values.copy()
+    values[10, 36] = 100
+    scene.set_map(OccupancyMap(values, empty.resolution))
+    scene.tick()
+    assert scene.last_path("a")[-1].x < 4
+
+
 def test_a_plan_is_not_followed_by_a_robot_whose_stretch_was_cut_while_it_was_made():
     scene = Scene(RING, {"a": at(0, 0)}, horizon=4.0)
     scene.send(a=at(11, 0))

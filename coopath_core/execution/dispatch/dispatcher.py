@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 from coopath_core.execution.dispatch.clearance import Clearance
 from coopath_core.execution.dispatch.planning.replanning import Replanner
@@ -266,15 +265,7 @@ class Dispatcher:
         self._replanner.want_plan()
         self._replanner.retry_refused()
         for robot in robots:
-            ahead = robot.stretch.path
-            moves = pairwise([*ahead, *(waypoint.point for waypoint in robot.route)])
-            hit = next(
-                (i for i, move in enumerate(moves) if not self._floor.is_clear(*move, robot.radius)), None
-            )
-            if hit is not None:
-                self._replanner.plan_is_broken()
-                if hit < len(ahead) - 1:
-                    robot.cut_stretch(hit)
+            self._supervisor.check_way(robot)
 
 
 def _check_build(name: str, radius: float, max_speed: float) -> None:

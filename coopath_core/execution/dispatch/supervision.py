@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Supervisor:
     def take_report(self, robot: Robot, serial: int, feedback: Feedback, now: float, reason: str) -> None:
         stretch = robot.stretch
         if (
-            not robot.link.hear_report(serial, feedback)
+            not robot.link.hear_report(serial, feedback, now)
             or feedback is Feedback.HEARD
             or not robot.link.holds_path
         ):
@@ -104,6 +105,23 @@ class Supervisor:
         elif robot.can_move and not could_move:
             self._replanner.plan_is_broken()
             self._replanner.retry_refused()
+
+    def check_way(self, robot: Robot) -> None:
+        """After a change of the floor: cut the stretch before whatever is now in the way of its sweep."""
+        path, is_clear = robot.stretch.path, self._clearance.floor.is_clear
+        moves = pairwise([*path, *(waypoint.point for waypoint in robot.route)])
+        hits = islice((k for k, move in enumerate(moves) if not is_clear(*move, robot.radius)), 1)
+        track = () if robot.stretch.is_done else pairwise(robot.stretch.track)
+        grazes = (
+            start
+            for start, end in track
+            if not self._clearance.floor.avoids_new_obstacles(start, end, robot.radius)
+        )
+        first = min([*hits, *(nearest_on_path(place, path)[0] for place in islice(grazes, 1))], default=None)
+        if first is not None:
+            self._replanner.plan_is_broken()
+            if first < len(path) - 1:
+                robot.cut_stretch(first)
 
     def break_deadlock(self, now: float) -> None:
         """A plan from where the robots really stand knows of what is in their way."""
@@ -152,8 +170,9 @@ class Supervisor:
         ):
             robot.withdraw()  # so that it finds no path when it is switched on somewhere else
         if not settings.silence_timeout and robot.link.withdrawn and robot.seen.is_quiet(now):
-            # It was at rest by the end of those, so it has had nothing to drive unseen.
-            near = settings.arrival_tolerance + settings.path_tolerance
+            # No pose will come. If it has heard, or is by the end of a stretch, it cannot drive on unseen.
+            has_heard = robot.link.acknowledged_at <= now
+            near = math.inf if has_heard else settings.arrival_tolerance + settings.path_tolerance
             robot.link.withdrawn[:] = [s for s in robot.link.withdrawn if abs(s[0] - robot.position) > near]
 
     def _arrive(self, robot: Robot, now: float) -> None:

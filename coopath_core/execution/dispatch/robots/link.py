@@ -15,8 +15,9 @@ _SLOWEST_REPEAT = 4.0
 class Link:
     """Messages may be late or lost, so a robot may still be driving a stretch that was taken back.
 
-    The sweeps of such stretches stay in `withdrawn` until the robot has heard: it has reported on a later
-    stretch or, if it never reports, its poses have kept coming for a second while the news was repeated.
+    The sweeps of such stretches stay in `withdrawn` until the robot has been seen after it heard. It has
+    heard once it reports on a later stretch or, if it never reports, once its poses have kept coming for a
+    second while the news was repeated.
     """
 
     def __init__(self) -> None:
@@ -25,6 +26,7 @@ class Link:
         # The robot's last word on the latest stretch.
         self.feedback: Feedback | None = None
         self.holds_path = False
+        self.acknowledged_at = math.inf
         self._reports = self._has_news = False
         self._withdrawn_in = 0
         self._sent_at = self._withdrawn_at = -math.inf
@@ -36,6 +38,7 @@ class Link:
         self._has_news, self.feedback = True, None
         if withdrawn is not None:
             self.withdrawn.append(withdrawn)
+            self.acknowledged_at = math.inf
             self._withdrawn_in, self._withdrawn_at, self._contact_at = self.serial + 1, math.inf, None
 
     def is_due(self, now: float, *, seems_unheard: bool) -> bool:
@@ -54,20 +57,23 @@ class Link:
         return True
 
     def hear_pose(self, measured_at: float) -> None:
-        if not self.withdrawn or self._reports or measured_at <= self._withdrawn_at:
+        if not self.withdrawn or measured_at <= self._withdrawn_at:
             return
-        if self._contact_at is None:
+        if self._reports:
+            if measured_at >= self.acknowledged_at:
+                self.withdrawn.clear()
+        elif self._contact_at is None:
             self._contact_at, self._repeat_after = measured_at, _FIRST_REPEAT
         elif measured_at - self._contact_at >= _HEARING_SECONDS:
             self.withdrawn.clear()
 
-    def hear_report(self, serial: int, feedback: Feedback) -> bool:
+    def hear_report(self, serial: int, feedback: Feedback, now: float) -> bool:
         """Returns whether this is new, and about the latest stretch."""
         if not 0 <= serial <= self.serial:
             return False
         self._reports = True
         if serial >= self._withdrawn_in:
-            self.withdrawn.clear()
+            self.acknowledged_at = min(self.acknowledged_at, now)
         if serial < self.serial or self._has_news or self.feedback not in (None, Feedback.HEARD):
             return False
         self.feedback = feedback

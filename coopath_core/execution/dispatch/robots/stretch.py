@@ -100,6 +100,8 @@ class Stretch:
     def cut(self, moves_kept: int) -> None:
         del self.corners[moves_kept + 1 :], self._steps[moves_kept + 1 :]
         self.ends_at_goal, self.final_heading = False, None
+        if self.track:
+            self.track = [*self.track[: nearest_on_path(self.end, self.track)[0]], self.end]
         self._measure()
 
     def start_new_plan(self) -> None:

@@ -15,9 +15,11 @@ _QUIET_SECONDS = 2.5
 _TURNING = 0.3
 _REACTION_SECONDS = 0.4
 _SHORTEST_INTERVAL = 0.05
-# Radians: the least turn that a controller makes, and the most before a new path takes effect.
+# Radians: the least turn that a controller makes, how far it may overshoot when a new path interrupts it,
+# and the most that it turns before that path takes effect.
 _TURN_WORTH_MAKING = 0.3
-_UNHEARD_TURN = 1.0
+_OVERSHOOT = 0.4
+_UNHEARD_TURN = 1.2
 
 
 class PoseTracker:
@@ -49,7 +51,7 @@ class PoseTracker:
         if self.heading is not None and abs(self._turn_speed) >= _TURNING and not self.is_quiet(now):
             headings.append(self.heading + self._turn_speed * (now - self.seen_at + _REACTION_SECONDS))
         if self.heading is not None and abs(turn := self.turn_to(told)) > _TURN_WORTH_MAKING:
-            headings.append(self.heading + math.copysign(min(abs(turn), _UNHEARD_TURN), turn))
+            headings.append(self.heading + math.copysign(min(abs(turn) + _OVERSHOOT, _UNHEARD_TURN), turn))
         return headings
 
     def is_quiet(self, now: float) -> bool:

@@ -116,7 +116,7 @@ class FloorWatch:
 
     def is_clear(self, start: complex, end: complex, radius: float) -> bool:
         """Whether a planned move keeps what has changed. A robot that touches an obstacle may move away."""
-        return self._avoids_new_obstacles(start, end, radius) and self._keeps_new_rules(start, end)
+        return self.avoids_new_obstacles(start, end, radius) and self._keeps_new_rules(start, end)
 
     def _keeps_new_rules(self, start: complex, end: complex) -> bool:
         if not self._has_new_rules:
@@ -128,7 +128,7 @@ class FloorWatch:
                 return False
         return not self.against_lanes(start, end)
 
-    def _avoids_new_obstacles(self, start: complex, end: complex, radius: float) -> bool:
+    def avoids_new_obstacles(self, start: complex, end: complex, radius: float) -> bool:
         if self._map is None or self._new_obstacles is None:
             return True
         ends = self._map.to_pixels([(start.real, start.imag), (end.real, end.imag)])
