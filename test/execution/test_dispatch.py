@@ -29,7 +29,7 @@ def test_late_robots_pass_each_other_by_a_side_pocket(scene_of, seed):
     scene.send(a=at(9, 1), b=at(0, 1))
     scene.run_until_arrived("a", "b")
     assert scene.is_at("a", at(9, 1))
-    assert scene.fleet.min_distance >= 0.525 - 1e-6
+    assert scene.fleet.min_distance >= max(0.55 - scene.tolerance, 0.5)
     for stretch in scene.stretches["a"] + scene.stretches["b"]:
         assert all(distance(one, other) > 1e-6 for one, other in combinations(stretch, 2))
 

@@ -184,11 +184,10 @@ def test_the_planner_is_asked_for_room_to_cut_corners_and_does_without_where_the
     assert [request.overrides.get("margin") for request in scene.requests[:2]] == [pytest.approx(0.35), None]
 
 
-def test_a_report_that_the_robot_has_finished_saves_waiting_for_it_to_settle():
-    times = []
-    for reports in False, True:
-        scene = Scene(HALL, {"a": at(0, 0, 0.0)}, robots="pursuit", network=Network(reports=reports))
-        scene.send(a=at(4, 0))
-        scene.run_until_arrived("a")
-        times.append(scene.now)
-    assert times[1] < times[0]
+@pytest.mark.parametrize(("reports", "state"), [(True, RobotState.ARRIVED), (False, RobotState.STOPPED)])
+def test_a_controller_s_word_that_it_has_finished_counts_beyond_the_arrival_tolerance(reports, state):
+    robots, network = PursuitSettings(goal_tolerance=0.4), Network(reports=reports)
+    scene = Scene(HALL, {"a": at(0, 0, 0.0)}, robots=robots, network=network)
+    scene.send(a=at(4, 0))
+    scene.run_until(lambda: scene.state("a") in (RobotState.ARRIVED, RobotState.STOPPED))
+    assert scene.state("a") is state

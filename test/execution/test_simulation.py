@@ -180,6 +180,7 @@ def test_real_robots_touch_walls_if_the_dispatcher_takes_them_for_exact_follower
     result = simulate(
         floor(AISLES),
         Shift(robots=2, tasks=12, work_limit=3_000),
+        planner_settings=PlannerSettings(smoothing=False),
         dispatch_settings=DispatchSettings(lookahead=0.0),
         pursuit=PursuitSettings(),
     )

@@ -134,7 +134,9 @@ class Supervisor:
                 robot.trip.refusal.renew(message, None, now, self._settings.retry_interval)
                 robot.trip.is_only_slow = False
             robot.deadlocks %= _MOST_DEADLOCKS + 1
+            home = robot.destination if robot.route and robot.deadlocks and not robot.trip else None
             robot.withdraw()
+            robot.destination = home
             self._replanner.plan_is_broken()
 
     def _check_halt(self, robot: Robot, now: float) -> None:

@@ -22,7 +22,8 @@ from coopath_core.verify.walls import Walls
 TICK_SECONDS = 0.25
 # How long a plan takes on the simulated clock, whatever it takes on this machine.
 PLANNING_SECONDS = 0.5
-_NO_DEADLINE = 86400.0
+# The dispatcher node's. Under a work limit it only settles the length of a plan's steps.
+_DEADLINE = 0.3
 _LANE_SLACK = 0.3
 
 
@@ -105,7 +106,7 @@ class World:
             return self.planner.plan(
                 self._map,
                 request.tasks,
-                replace(self.dispatcher.planner_settings, deadline=_NO_DEADLINE, **request.overrides),
+                replace(self.dispatcher.planner_settings, deadline=_DEADLINE, **request.overrides),
                 work_limit=self._work_limit * request.effort,
                 obstacles=request.obstacles,
                 warm_start=request.warm_start,
