@@ -76,8 +76,9 @@ class IndependenceDetection:
                 self._context.budget.spend(0)
                 self._graph.adopt([robot], [path])
         for group in sorted(dict.fromkeys(self._group_of), key=lambda group: group.bound):
-            if not has_path[group.robots[0]]:
-                self._replan(group, optimally=max_size > 1 and len(group.robots) <= max_size)
+            first, *others = group.robots
+            if not has_path[first] and (others or not self._take_easy_path(first)):
+                self._plan_together([group], optimally=max_size > 1 and len(group.robots) <= max_size)
 
     def resolve_conflicts(self, max_size: int, oversize: Oversize, cost_limit: int = UNLIMITED) -> None:
         """It gives up, with conflicts left, where going on would take the paths above `cost_limit`."""
@@ -128,7 +129,7 @@ class IndependenceDetection:
                 and self._excess(group)
             ):
                 cost, self._plan_to_beat = graph.total_cost, graph.paths(robots)
-                self._replan(group, optimally=True)
+                self._plan_together([group], optimally=True)
                 self.resolve_conflicts(max_size, Oversize.DETOUR, cost)
                 if graph.conflicts or graph.total_cost > cost:
                     graph.go_back_to(self._plan_to_beat)
@@ -150,11 +151,6 @@ class IndependenceDetection:
 
     def _excess(self, group: Group) -> int:
         return self._graph.cost(group.robots) - group.bound
-
-    def _replan(self, group: Group, *, optimally: bool) -> None:
-        """Plan a group as if alone. Only this, done optimally, may raise its bound."""
-        if len(group.robots) > 1 or not self._take_easy_path(group.robots[0]):
-            self._plan_together([group], optimally=optimally)
 
     def _thin_out(self, max_size: int) -> None:
         """In a crowd, optimal groups only pass their conflicts on to others and end in detours all the same.
@@ -203,18 +199,21 @@ class IndependenceDetection:
 
     def _take_easy_path(self, robot: int) -> bool:
         path = self._graph.avoidance.easy_path(robot) if self._quick else None
-        if path is not None:
+        if path:
             self._graph.adopt([robot], [path], is_clean=True)
-        return path is not None
+        return bool(path)
 
     def _clean_detour(self, robots: Sequence[int], most_delay: int = UNLIMITED) -> bool:
         """Send one of the robots round all others, whichever loses least by it."""
         if not self._quick:
             return False
-        if any(map(self._take_easy_path, robots)):
-            return True
         context, graph, best = self._context, self._graph, None
         for robot in robots:
+            if easy := graph.avoidance.easy_path(robot):
+                best = [robot], [easy]
+                break
+            if easy is not None and graph.costs[robot] + most_delay <= context.trips[robot]:
+                continue
             with graph.lifted([robot]):
                 path = clean_path(
                     context, robot, graph.avoidance.availability(), graph.costs[robot] + most_delay
@@ -252,6 +251,7 @@ class IndependenceDetection:
     def _plan_together(
         self, parts: list[Group], *, optimally: bool, merge_only_if_dearer: bool = False
     ) -> None:
+        """Plan groups as one and as if alone. Only this, done optimally, may raise the bound."""
         robots = [robot for part in parts for robot in part.robots]
         known = sum(part.bound for part in parts)
         self._context.largest_group = max(self._context.largest_group, tuple(sorted(robots)), key=len)

@@ -52,7 +52,9 @@ def test_conflicts_are_found_exactly_and_clean_paths_have_none(rules):
                 clean_path(context, robot, clear) for clear in (table.availability(), others)
             )
             assert len(by_table or ()) == len(by_paths or ())
-            assert easy is None or len(easy) == len(by_table) == context.trips[robot] + 1
+            if easy is not None:
+                assert bool(easy) == (len(by_table or ()) == context.trips[robot] + 1)
+                assert len(easy) in (0, context.trips[robot] + 1)
             for clean in filter(None, (easy, by_table, by_paths)):
                 found += 1
                 assert rivals(robot, clean) == []

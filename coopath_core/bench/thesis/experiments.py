@@ -38,7 +38,7 @@ class ThesisBenchmark:
         series: list[tuple[str, str, int, Sequence[Variant]]] = [
             ("optimal", "small", instances, [OPTIMAL, HCA]),
             ("large", "large", instances, [MGS[1], MGS[2], HCA]),
-            ("quality", "reference", instances, [MGS[1], MGS[2], HCA, AA]),
+            ("quality", "reference", instances, [MGS[1], MGS[2], HCA, AA, variants.AA_SHORT]),
             ("bounds", "reference", instances, [LB[2], LB[3]]),
             ("searches", "small", sample, [OPTIMAL, HCA, *variants.SEARCHES]),
             ("levels", "reference", sample, [*MGS.values(), *variants.WEIGHTED_MGS, *LB.values()]),
@@ -74,6 +74,8 @@ class ThesisBenchmark:
     def _limit(self, family: str, variant_name: str) -> float:
         if family == "subproblem":
             return 2 * self._settings.limit
+        if variant_name == variants.AA_SHORT.name:
+            return variants.SHORT_LIMIT
         if family != "reference" or variant_name == AA.name:
             return self._settings.limit
         return self._settings.reference_limit if variant_name == OPTIMAL.name else self._settings.long_limit

@@ -103,6 +103,13 @@ def _main(results: ThesisResults, settings: ThesisSettings) -> Iterator[Row]:
                 thesis,
                 _solved(results, family, variant),
             )
+    for variant in results.present("large", (MGS[2], HCA)):
+        runs, half = results.tried("large", variant).values(), settings.limit / 2
+        early = sum(
+            run.outcome.first_plan_seconds is not None and run.outcome.first_plan_seconds <= half
+            for run in runs
+        )
+        yield f"{variant.name}, 20 to 250 robots, with a plan by {half:g} s", "", share(early, len(runs))
     mgs2, anytime = results.extra_moves(MGS[2]), results.extra_moves(AA)
     if mgs2:
         yield "MGS2, mean extra moves over the optimum", "under 1", _mean(mgs2.values(), ".3f")
@@ -131,6 +138,12 @@ def _quoted(results: ThesisResults) -> Iterator[Row]:
         if runs := results.tried("reference", variant):
             longest = figure(_milliseconds(runs, runs), ".0f", max)
             yield f"{variant.name}, longest ms on a reference problem", thesis, f"{longest} (n = {len(runs)})"
+    if short := results.extra_moves(variants.AA_SHORT):
+        yield (
+            f"AA with a deadline of {variants.SHORT_LIMIT:g} s, mean extra moves",
+            "",
+            _mean(short.values(), ".3f"),
+        )
     if early := results.extra_moves_at(AA, 0.1):
         yield "AA at 0.1 s, mean extra moves", "below MGS2", _mean(early.values(), ".3f")
 

@@ -53,5 +53,8 @@ WEIGHTED_MGS = tuple(
 LB = {size: Variant(f"LB{size}", None, size) for size in range(2, 6)}
 
 AA = Variant("AA", "aa", options=_DEFAULT, traced=True)
+# Reporting each better plan takes a tenth of AA's time, which at so short a deadline would show.
+AA_SHORT = Variant("AA, short", "aa", options=_DEFAULT)
+SHORT_LIMIT = 0.05
 AA_LONG = replace(AA, name="AA, long")
 RESTARTING = Variant("restarting, long", "aa", options=replace(_DEFAULT, restart=True), traced=True)

@@ -76,17 +76,17 @@ class AvoidanceTable:
         return members(rivals & ~(1 << robot))[::-1]
 
     def easy_path(self, robot: int) -> Path | None:
-        """A shortest path that conflicts with no other robot's, if a short depth-first search finds one.
+        """A shortest path that conflicts with no other robot's. Empty if there is none; None if in doubt.
 
-        Most robots have one. This finds it several times sooner than moving sets of cells, the more so on a
-        large map, and the robot's own path may stay in the table.
+        Most robots have one. A short depth-first search finds it several times sooner than moving sets of
+        cells would, and the robot's own path may stay in the table.
         """
         self._catch_up()
         context, graph, parked, me = self._context, self._context.graph, self._parked, 1 << robot
         trip, goal, distance = context.trips[robot], context.goals[robot], context.distances[robot]
         self._extend_to(trip + 1)
         if any(users != me for users in filter(None, map(dict.get, self._cell_users[trip:], repeat(goal)))):
-            return None
+            return []
         exits, orders, stride, salt = (
             graph.exits,
             graph.random_orders,
@@ -124,7 +124,7 @@ class AvoidanceTable:
                 cell = path[-1]
         context.count_search(len(path) + len(dead_ends), len(path) + len(dead_ends))
         context.budget.spend(5 + len(path) + 2 * len(dead_ends))
-        return path if len(path) > trip else None
+        return None if 0 < len(path) <= trip else path
 
     def _catch_up(self) -> None:
         for robot in self._pending:
