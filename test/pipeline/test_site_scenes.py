@@ -1,5 +1,7 @@
 """Whole requests on sites with rules, with mixed fleets, and on maps that are easily misread."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from map_kinds import WALLS, X, box, inflated
@@ -11,6 +13,7 @@ from coopath_core.pipeline import FleetPlanner, PlannerSettings, find_flaw
 OPEN = OccupancyMap(np.zeros(X.shape), 0.05)
 ROOMS = OccupancyMap(100 * WALLS, 0.05)
 ACROSS = RobotTask("a", Pose(2, 4), Pose(10, 4))
+BACK = RobotTask("b", Pose(10, 4), Pose(2, 4))
 
 
 def mask(values):
@@ -72,7 +75,7 @@ def test_a_lane_is_followed_and_crossed_without_a_detour():
 
 def test_keepout_binds_the_centre_and_not_the_disc():
     slit = SiteRules(keepout=mask(100 * (box(5, 0, 7, 8) & ~box(5, 3.9, 7, 4.1))))
-    assert plan_for(OPEN, [ACROSS], slit).distance[0] < 9
+    assert plan_for(OPEN, [ACROSS], slit).distance[0] < 8.2
 
 
 def test_a_robot_just_inside_a_keepout_zone_drives_out_with_a_note():
@@ -106,6 +109,29 @@ def test_the_small_robot_takes_the_near_door_at_its_own_pace_and_the_large_one_g
     plan = plan_for(OccupancyMap(values, 0.05), tasks)
     assert plan.arrival[0] < 18 and abs(y_at(plan, 0, 8) - 2) < 0.3
     assert y_at(plan, 1, 8) > 9.5 and plan.arrival[1] >= plan.distance[1] / 0.4 - 1e-6
+
+
+def test_two_small_robots_pass_in_a_corridor_though_the_fleet_has_a_large_one():
+    corridor = OccupancyMap(100 * ~(box(1, 3.5, 11, 4.5) | box(1, 5, 11, 7.5)), 0.05)
+    large = RobotTask("large", Pose(2, 6), Pose(10, 6), radius=0.6)
+    plan = plan_for(corridor, [replace(ACROSS, radius=0.15), replace(BACK, radius=0.15), large])
+    assert plan.has_paths, plan.reason
+    assert plan.distance.max() < 10
+
+
+@pytest.mark.parametrize(
+    "trips",
+    [[((5.02, 4.1), (5.12, 3.9))], [((1.4 + 0.56 * n, 4), (7.5 + 0.56 * n, 4)) for n in range(6)]],
+    ids=["short hop", "tight queue"],
+)
+def test_robots_move_up_in_a_one_way_aisle(trips):
+    aisle, site = (
+        OccupancyMap(100 * ~box(1, 3.55, 11, 4.45), 0.05),
+        SiteRules(lanes=RouteGraph([4j], [12 + 4j])),
+    )
+    plan = plan_for(aisle, [RobotTask(f"r{n}", Pose(*a), Pose(*b)) for n, (a, b) in enumerate(trips)], site)
+    assert plan.has_paths, plan.reason
+    assert plan.distance == pytest.approx([np.hypot(*np.subtract(*trip)) for trip in trips], rel=0.05)
 
 
 def test_a_keepout_square_on_a_costmap_leaves_its_door_open():
