@@ -7,7 +7,6 @@ import pytest
 from fleet_scenes import HALL, RING, Scene, at, distance, floor
 
 from coopath_core import Status
-from coopath_core.execution import Dependencies
 from coopath_core.execution.dispatch import Feedback, RobotState
 from coopath_core.execution.simulation import Network
 from coopath_core.floor import OccupancyMap, Pose
@@ -83,9 +82,7 @@ def test_a_robot_that_reports_a_stop_but_sends_no_pose_may_be_anywhere_on_its_ol
 def test_a_new_obstacle_inside_a_corner_that_the_robot_will_cut_cuts_its_stretch():
     empty = floor(HALL)
     scene = Scene(empty, {"a": Pose(0.5, 0.7, 0.0)}, robots="pursuit", horizon=100.0)
-    corner = [(x, 0.7, 0) for x in np.arange(0.5, 4, 0.25)] + [(4, y, 0) for y in np.arange(0.7, 3, 0.25)]
-    scene.tamper = lambda request, plan: replace(plan, poses=np.array([corner]))
-    scene.send(a=Pose(*corner[-1][:2]))
+    scene.script(a=[0.5 + 0.7j, 4 + 0.7j, 4 + 3j])
     scene.run(1)
     values = empty.values.copy()
     values[10, 36] = 100
@@ -113,14 +110,8 @@ def test_a_plan_is_not_followed_by_a_robot_whose_stretch_was_cut_while_it_was_ma
 
 def test_a_stretch_released_in_the_same_update_is_kept_clear_of():
     """Both are released at once, towards each other and from far apart, by a plan that orders nothing."""
-    scene = Scene(HALL, {"a": at(0, 2), "b": at(11, 2)}, horizon=100.0, stop_timeout=1000)
-
-    def head_on(request, answer):
-        places = np.linspace([at(0, 2, 0), at(11, 2, 0)], [at(8, 2, 0), at(3, 2, 0)], 12).swapaxes(0, 1)
-        return replace(answer, names=("a", "b"), poses=places, dependencies=Dependencies())
-
-    scene.tamper = head_on
-    scene.send(a=at(8, 2), b=at(3, 2))
+    scene = Scene(HALL, {"a": Pose(0.35, 1.75), "b": Pose(8.05, 1.75)}, horizon=100.0, stop_timeout=1000)
+    scene.script(a=[0.35 + 1.75j, 6 + 1.75j], b=[8.05 + 1.75j, 2.5 + 1.75j])
     scene.run_until(lambda: scene.stretches["a"])
     ends = [scene.last_path(name)[-1].x for name in "ab"]
     assert ends[1] - ends[0] >= 0.525
@@ -269,9 +260,7 @@ def test_timeouts_of_an_optimal_solver_do_not_mark_a_goal_blocked():
 def test_a_new_obstacle_cuts_a_stretch_that_it_only_just_touches(overlap, is_cut):
     empty, y = floor(HALL), 1.0 - 0.25 + overlap
     scene = Scene(empty, {"a": Pose(0.5, y)}, horizon=100.0)
-    line = np.linspace([[0.5, y, 0]], [[7.5, y, 0]], 15).swapaxes(0, 1)
-    scene.tamper = lambda request, plan: replace(plan, poses=line)
-    scene.send(a=Pose(7.5, y))
+    scene.script(a=[complex(0.5, y), complex(7.5, y)])
     scene.run(1)
     values = empty.values.copy()
     values[10, 50] = 100

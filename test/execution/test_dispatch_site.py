@@ -19,11 +19,19 @@ SLOW_ZONE = OccupancyMap([[70], [70]], 2.0, Pose(3, 0))
 LANE = RouteGraph([7 + 0.35j], [5 + 0.35j])
 
 
-def test_no_corner_of_a_keepout_zone_is_cut(scene_of):
-    scene = scene_of(HALL, {"a": Pose(3.6, 0.5, 1.5)}, site=SiteRules(keepout=KEEPOUT))
-    scene.send(a=Pose(5.4, 0.5))
+@pytest.mark.parametrize(
+    ("site", "heading", "corners"),
+    [
+        (SiteRules(keepout=KEEPOUT), 1.57, [3.97 + 0.5j, 3.97 + 2.03j, 6 + 2.03j]),
+        (SiteRules(lanes=RouteGraph([2 + 1.5j], [7 + 1.5j])), 1.57, [6 + 0.5j, 6 + 2.01j, 3 + 2.01j]),
+    ],
+    ids=["keepout", "lane"],
+)
+def test_no_corner_is_cut_where_that_would_break_a_rule(site, heading, corners):
+    scene = Scene(HALL, {"a": Pose(corners[0].real, corners[0].imag, heading)}, robots="pursuit", site=site)
+    scene.script(a=corners)
     scene.run_until_arrived("a")
-    assert scene.meter.counts["keepout"] == 0
+    assert not any(scene.meter.counts.values())
 
 
 @pytest.mark.parametrize("heeds", [True, False])

@@ -71,6 +71,30 @@ def test_a_robot_beside_a_wall_turns_before_it_sets_off_and_does_not_swing_into_
     assert len(next(filter(None, scene.stretches["a"]))) == 1
 
 
+def test_the_floor_that_a_robot_will_swing_over_is_reserved_for_it():
+    starts = {"askew": Pose(2, 0.5, 0.75), "b": Pose(2.35, 2.05, -math.pi / 2)}
+    scene = Scene(HALL, starts, robots="pursuit", horizon=100.0)
+    scene.script(askew=[2 + 0.5j, 5 + 0.5j], b=[2.35 + 2.05j, 2.35 + 1.05j])
+    scene.run_until(lambda: scene.stretches["b"])
+    assert scene.last_path("b")[-1].y > 1.15
+    scene.run_until_arrived("askew", "b")
+
+
+def test_a_plan_that_grazes_a_wall_is_driven_with_room_for_error():
+    scene = Scene(HALL, {"a": Pose(0.5, 0.5, 0.0)}, robots="pursuit", horizon=100.0)
+    scene.script(a=[0.5 + 0.5j, 2 + 0.25j, 6 + 0.25j, 7.5 + 0.5j])
+    scene.run_until_arrived("a")
+    assert min(pose.y for pose in scene.last_path("a")) == pytest.approx(0.31, abs=0.005)
+
+
+def test_a_robot_arrives_whose_last_pose_before_a_quiet_rest_was_outside_the_tolerance():
+    scene = Scene(HALL, {"a": Pose(0.5, 1, 0.0)}, robots="pursuit", silence_timeout=0)
+    scene.script(a=[0.5 + 1j, 3 + 1j])
+    scene.run_until(lambda: scene.fleet.pose("a").x > 2.55)
+    scene.muted.add("a")
+    scene.run_until(lambda: scene.state("a") is RobotState.ARRIVED, seconds=5)
+
+
 def test_corner_cutting_is_not_straying_even_with_a_small_path_tolerance():
     scene = Scene(HALL, {"a": at(1, 1, 0.75)}, robots="pursuit", path_tolerance=0.07)
     scene.send(a=at(9, 1))

@@ -7,13 +7,17 @@ from functools import partial
 import numpy as np
 import pytest
 
+from coopath_core import Status
+from coopath_core.execution import Dependencies
 from coopath_core.execution.dispatch import Dispatcher, DispatchSettings, RobotState
 from coopath_core.execution.simulation import Disturbances, KinematicFleet, PursuitFleet, PursuitSettings
 from coopath_core.execution.simulation.run import EXACT_ROBOTS
 from coopath_core.execution.simulation.world import World
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.floor.map.site import NO_RULES
-from coopath_core.pipeline import FleetPlanner, PlannerSettings
+from coopath_core.geometry.points import as_xy
+from coopath_core.geometry.segments import sample_path
+from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings
 
 # One character is a lane for one robot.
 CELL = 0.7
@@ -113,6 +117,23 @@ class Scene(World):
 
     def run_until_arrived(self, *names):
         self.run_until(lambda: all(self.state(name) is RobotState.ARRIVED for name in names))
+
+    def script(self, **routes):
+        """Sends the robots along these corners: every plan is this one, with no dependencies."""
+        paths = [
+            sample_path(routes.get(name, [complex(*self.fleet.pose(name)[:2])]), 0.25)
+            for name in self.fleet.names
+        ]
+        places = np.array([path + path[-1:] * (max(map(len, paths)) - len(path)) for path in paths])
+        plan = FleetPlan(
+            status=Status.SOLVED,
+            cost=0,
+            names=self.fleet.names,
+            poses=as_xy(places),
+            dependencies=Dependencies(),
+        )
+        self.plan = lambda request: plan
+        self.send(**{name: Pose(route[-1].real, route[-1].imag) for name, route in routes.items()})
 
     def is_at(self, name, place):
         return distance(self.fleet.pose(name), place) < self.tolerance
