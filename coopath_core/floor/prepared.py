@@ -44,7 +44,7 @@ class Floor:
     ) -> None:
         self.roadmap, self.space, self.traffic, self.footprint = roadmap, roadmap.space, traffic, footprint
         self.gap = 2 * footprint.radius + footprint.margin
-        self._before = before
+        self._before, self.is_updated = before, before is not None
         self._routers: dict[Style, Router] = {}
         self._narrowed: tuple[Points, Floats, Floor] | None = None
 

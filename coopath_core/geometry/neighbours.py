@@ -24,6 +24,13 @@ def point_tree(points: Points) -> cKDTree:
 
 def pairs_within(some: Points, others: Points, reach: float) -> tuple[Ints, Ints]:
     """The indices into `some` and into `others` of every two points that are at most `reach` apart."""
+    if len(some) and len(others) > 8 * len(some):
+        # A few points are often all in one part of the floor.
+        middle = some.mean()
+        near = np.flatnonzero(np.abs(others - middle) <= np.abs(some - middle).max() + reach)
+        if 2 * len(near) < len(others):
+            one, other = pairs_within(some, others[near], reach)
+            return one, near[other]
     if len(some) * len(others) <= _FEW_PAIRS:
         one, other = np.nonzero(np.abs(some[:, None] - others) <= reach)
         return one, other

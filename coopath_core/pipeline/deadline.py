@@ -10,13 +10,14 @@ from coopath_core.problem.plan import Plan
 
 # On one core of an AMD EPYC, until this machine has shown its own pace: seconds for a request, for each move
 # of a robot, and for each pose.
-_WALK = 0.002, 0.8e-6, 0.15e-6
-_FINISH = 0.008, 3e-6, 0.3e-6
+_WALK = 0.006, 0.5e-6, 0.05e-6
+_FINISH = 0.008, 1.6e-6, 0.08e-6
 # What checks and dependencies take more for each step of a smoothed path, which no other robot shares.
-FINISH_SECONDS_A_SMOOTH_STEP = 12e-6
+FINISH_SECONDS_A_SMOOTH_STEP = 4e-6
 _SMOOTHING_SECONDS = 0.006, 40e-6  # for each robot, and each of its moves on the lattice
 _SEARCH_SECONDS = 5e-6, 8e-9  # for each move, and each entry of the distance tables
-_SAFETY = 1.3
+# Improvement stops this much sooner than it might. The search for a first plan does not.
+SAFETY = 1.4
 # The share of its trip that a robot gains from smoothing.
 _SMOOTHING_GAIN = 0.2
 _LEAST_SEARCH_SHARE, _LEAST_SMOOTHING_SHARE = 0.12, 0.4
@@ -66,7 +67,7 @@ class Pace:
         estimates = sorted(
             took * usual / then if then > usual else took + usual - then for took, then in self._finishes
         )
-        return _SAFETY * max(estimates[round(0.75 * (len(estimates) - 1))], usual / 2)
+        return max(estimates[round(0.75 * (len(estimates) - 1))], usual / 2)
 
 
 class Handover:

@@ -17,6 +17,7 @@ from coopath_core.geometry.arrays import Floats, Ints
 from coopath_core.geometry.points import Points
 from coopath_core.pipeline.fleet_plan import FleetPlan
 from coopath_core.pipeline.request import Request
+from coopath_core.pipeline.settings import PlannerSettings
 from coopath_core.trajectory.effort import Effort, Exhausted
 from coopath_core.trajectory.kinematics import Kinematics
 from coopath_core.trajectory.least_distance import least_distance
@@ -32,7 +33,13 @@ _MOST_SUBSTEPS = 4
 _SUBSTEP_POWER, _STEPS_A_SECOND = 2.5, 12_000
 # What a corner costs a robot whose limits are not given: about a second of driving.
 _CORNER_SECONDS = 0.8
-_LEAST_DISTANCE_WORK = 1500, 0.7  # for a robot, and for each node of its roadmap
+_LEAST_DISTANCE_WORK = 1500  # beside two searches of the roadmap
+
+
+def driving_style(settings: PlannerSettings, speed: float) -> Style:
+    stop = speed / settings.max_acceleration if settings.max_acceleration else 0.0
+    corner = round(min(speed, 0.5) * _CORNER_SECONDS + speed * stop, 1)
+    return Style(speed, corner, comfortable=settings.wall_clearance > 0)
 
 
 class Drives:
@@ -125,16 +132,14 @@ class Drives:
             trips.start_poses.item(robot, 2),
             speed,
         )
-        stop = speed / settings.max_acceleration if settings.max_acceleration else 0.0
-        corner = round(min(speed, 0.5) * _CORNER_SECONDS + speed * stop, 1)
-        router = movers.floors[mover].router(Style(speed, corner, comfortable=settings.wall_clearance > 0))
+        router = movers.floors[mover].router(driving_style(settings, speed))
         return Driver(mover, trip, router, self.kinematics, effort.spend)
 
     def _measure(self, effort: Effort) -> None:
         trips = self._trips
         for robot in np.flatnonzero(np.isnan(self.least_distances)).tolist():
             floor = self._floors[robot]
-            effort.spend(_LEAST_DISTANCE_WORK[0] + _LEAST_DISTANCE_WORK[1] * len(floor.roadmap.points))
+            effort.spend(_LEAST_DISTANCE_WORK + 2 * floor.shortest_router.search_work)
             self.least_distances[robot] = least_distance(
                 floor, trips.starts.item(robot), trips.goals.item(robot)
             )

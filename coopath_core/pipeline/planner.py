@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from coopath_core.floor.limits import check_fleet_size
@@ -13,8 +14,9 @@ from coopath_core.floor.map.occupancy import OccupancyMap
 from coopath_core.floor.map.sampling import draw_tasks
 from coopath_core.floor.map.site import NO_RULES, SiteRules
 from coopath_core.floor.prepared import Floor
-from coopath_core.floor.tasks import RobotTask, radii_and_speeds
+from coopath_core.floor.tasks import Pose, RobotTask, radii_and_speeds
 from coopath_core.pipeline.deadline import Pace
+from coopath_core.pipeline.drives import driving_style
 from coopath_core.pipeline.fleet_plan import FleetPlan
 from coopath_core.pipeline.floors import Scene, scene_key
 from coopath_core.pipeline.request import Request, checked_obstacles
@@ -25,6 +27,8 @@ from coopath_core.problem.errors import InvalidInput
 from coopath_core.problem.plan import Plan
 
 _DEFAULTS = PlannerSettings()
+_ANY_ROBOT = [RobotTask("any", Pose(0, 0))]
+_SPEEDS_PREPARED = 4
 
 
 class FleetPlanner:
@@ -50,10 +54,16 @@ class FleetPlanner:
         `tasks` tell the robots' sizes, if not all have `robot_radius`. Of the result, which is for the
         largest, only `drivable_nodes()` is public.
         """
-        radii = radii_and_speeds(tasks, settings.robot_radius, settings.max_speed)[0]
-        floor = self._scene_of(occupancy_map, settings, site).fleet_floors(radii, settings).largest
-        _ = floor.lattice.grid
-        return floor
+        radii, speeds = radii_and_speeds(tasks or _ANY_ROBOT, settings.robot_radius, settings.max_speed)
+        floors = self._scene_of(occupancy_map, settings, site).fleet_floors(radii, settings)
+        _ = floors.largest.lattice.grid
+        for floor, robots in floors.classes():
+            # After a local change these are left to the first request that needs them.
+            if settings.smoothing and not floor.is_updated:
+                floor.shortest_router.prepare()
+                for speed in np.unique(speeds[robots])[:_SPEEDS_PREPARED].tolist():
+                    floor.router(driving_style(settings, speed)).prepare()
+        return floors.largest
 
     def random_tasks(
         self,

@@ -64,7 +64,8 @@ def _solve(
     left = settings.deadline if request.due == math.inf else max(request.due - time.monotonic(), 1e-6)
     # An estimate may be wrong, so even a hopeless search gets a try.
     seconds = max(left - reserve, left / 4)
-    handover = deadline.Handover(seconds, deadline.smoothing_seconds(len(trips), moves))
+    comfortable = max(left - deadline.SAFETY * reserve, left / 4)
+    handover = deadline.Handover(comfortable, deadline.smoothing_seconds(len(trips), moves))
     sharing = settings.smoothing and request.work_limit is None
     # Without a clock nothing is shared; but smoothing that resumes earlier poses needs no better walk.
     first_plan |= settings.smoothing and not sharing and isinstance(warm_start, Mapping) and bool(warm_start)
@@ -87,7 +88,7 @@ def _solve(
         warm_start=None if warm_start is None else earlier_paths(warm_start, instance.names, legs),
         options=SearchOptions(tidy=not settings.smoothing),
         enough=(lambda: True) if first_plan else handover.enough if sharing else None,
-        improve_for=handover.latest if sharing else None,
+        improve_for=None if request.work_limit is not None else handover.latest if sharing else comfortable,
     )
     if plan.status != Status.TIMEOUT or request.work_limit is not None:
         return plan

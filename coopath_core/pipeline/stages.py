@@ -153,7 +153,7 @@ class _Stages:
         """Empty, if there are no walks and none could be found on the floor."""
         request = self._request
         usual = deadline.finish_seconds(0, 0) if walks is None else self._finishing.usual_seconds(walks)
-        reserve = self._pace.reserve(usual)
+        reserve = deadline.SAFETY * self._pace.reserve(usual)
         work_limit = math.inf if request.work_limit is None else request.work_limit
         effort = Effort(request.due - reserve, work_limit, request.cancel)
         due, slowness = effort.due, reserve / usual

@@ -126,7 +126,9 @@ class Lattice:
         links = [*self._linked.links, *(link.reversed() for link in self._linked.links)]
         ends = numbers[np.array([link[:2] for link in links], np.intp).reshape(-1, 2)]
         keys = regular.one * size + regular.other
-        straight = np.isin(keys, self._adjacent, assume_unique=True) & ~np.isin(keys, ends @ (size, 1))
+        straight = self.free[regular.one] & self.free[regular.other] & ~np.isin(keys, ends @ (size, 1))
+        if regular.rules.connectivity == 8:
+            straight &= np.isin(keys, self._adjacent, assume_unique=True)
         one, other = regular.one[straight], regular.other[straight]
         tails, heads = np.append(one, other), np.append(other, one)
         if self._traffic.has_one_way_lanes:

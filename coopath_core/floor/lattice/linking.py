@@ -29,7 +29,7 @@ def link_lattice(regular: RegularLattice, roadmap: Roadmap, before: Linked | Non
     """With `before`, only the floor round the roadmap's last change is looked at."""
     # A change opens and closes edges this far away. The ways round it lie further out.
     touched = 3 * regular.spacing
-    searched = touched + 2 * roadmap.longest_edge
+    searched = touched + 1.25 * roadmap.longest_edge
     if before is None:
         before, touched, searched = Linked(regular.points, regular.free, []), math.inf, math.inf
     points, free, links = before

@@ -51,7 +51,8 @@ def ways_between(
     first = len(roadmap.points)
     places = np.append(roadmap.points, points[nodes])
     node, entry = roadmap.nodes_in_sight(points[nodes], _ENTRIES)
-    edges = within[roadmap.one] & within[roadmap.other]
+    edges = np.flatnonzero(within[roadmap.one])
+    edges = edges[within[roadmap.other[edges]]]
     one, other = np.append(roadmap.one[edges], first + node), np.append(roadmap.other[edges], entry)
     lengths = np.abs(places[one] - places[other]) + 1e-9
     distances, before, owners = dijkstra(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +32,20 @@ class Squares:
     def __init__(self, cells: Mask, frame: PixelFrame, distance: float) -> None:
         self.cells, self.frame, self.distance = cells, frame, distance
         # Runs, sorted by a key that lays the rows end to end. A border of one pixel stands for the outside.
-        rows, first, after = row_runs(np.pad(cells, 1, constant_values=True))
         self._stride = cells.shape[1] + 4
-        self._run_first, self._run_after = rows * self._stride + first, rows * self._stride + after
+        self._run_first, self._run_after = self._runs(np.pad(cells, 1, constant_values=True), 0)
+
+    def with_rows(self, cells: Mask, top: int, bottom: int) -> Squares:
+        """For an image that differs from this one only in these rows."""
+        squares = copy.copy(self)
+        runs = self._runs(np.pad(cells[top:bottom], ((0, 0), (1, 1)), constant_values=True), top + 1)
+        above, below = np.searchsorted(self._run_first, np.array([top + 1, bottom + 1]) * self._stride)
+        squares.cells = cells
+        squares._run_first, squares._run_after = (
+            np.concatenate([old[:above], new, old[below:]])
+            for old, new in zip((self._run_first, self._run_after), runs)
+        )
+        return squares
 
     def room(self, starts: Points, ends: Points) -> Floats:
         """How much nearer than `distance` each segment comes, as a negative number; otherwise 0."""
@@ -52,6 +64,10 @@ class Squares:
             near = found < self.distance
             np.minimum.at(gaps[part], segment[near], found[near])
         return np.asarray(gaps - self.distance)
+
+    def _runs(self, bordered: Mask, top: int) -> tuple[Ints, Ints]:
+        rows, first, after = row_runs(bordered)
+        return (top + rows) * self._stride + first, (top + rows) * self._stride + after
 
     def _runs_near(self, starts: Points, ends: Points) -> tuple[Ints, Points, Points]:
         """Each run within a segment's widened bounding box: the segment, and the run's opposite corners."""

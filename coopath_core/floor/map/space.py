@@ -42,7 +42,8 @@ class Space:
     ) -> None:
         self.frame, self.radius = frame, radius
         self.standing = NO_DISCS
-        self._set_cells(blocked, keepout)
+        self.blocked, self.walls = blocked, Squares(blocked, frame, radius)
+        self._set_keepout(keepout)
         self.image = RoomImage(blocked.shape, frame, comfort)
         self.image.measure(self._squares, (slice(0, blocked.shape[0]), slice(0, blocked.shape[1])))
 
@@ -53,10 +54,14 @@ class Space:
             changed |= (False if keepout is None else keepout) != (
                 False if self.keepout is None else self.keepout
             )
-        space = self._copy()
-        space._set_cells(blocked, keepout)
         reach = math.ceil((self.radius + self.image.most_room) / self.frame.resolution) + 1
-        return space, [space.image.measure(space._squares, cells) for cells in _windows_round(changed, reach)]
+        space, windows = self._copy(), _windows_round(changed, reach)
+        if windows:
+            top, bottom = min(rows.start for rows, _ in windows), max(rows.stop for rows, _ in windows)
+            space.blocked, space.walls = blocked, self.walls.with_rows(blocked, top, bottom)
+        if keepout is not self.keepout:
+            space._set_keepout(keepout)
+        return space, [space.image.measure(space._squares, cells) for cells in windows]
 
     def with_standing(self, centres: Points, reaches: Floats) -> tuple[Space, list[Window]]:
         """The same for more robots that stand still. `reaches` are their radii plus the margin."""
@@ -165,12 +170,13 @@ class Space:
         order = np.argsort(distances, kind="stable")
         return np.asarray(places[order[distances[order] <= reach]])
 
-    def _set_cells(self, blocked: Mask, keepout: Mask | None) -> None:
-        self.blocked, self.keepout = blocked, keepout
-        self.walls = Squares(blocked, self.frame, self.radius)
-        self._squares = [self.walls]
-        if keepout is not None:
-            self._squares.append(Squares(keepout, self.frame, _KEEPOUT_DISTANCE))
+    @property
+    def _squares(self) -> list[Squares]:
+        return [self.walls, *self._keepouts]
+
+    def _set_keepout(self, keepout: Mask | None) -> None:
+        self.keepout = keepout
+        self._keepouts = [] if keepout is None else [Squares(keepout, self.frame, _KEEPOUT_DISTANCE)]
 
     def _copy(self) -> Space:
         space = copy.copy(self)

@@ -12,11 +12,11 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from coopath_core.floor.map.room import Window
 from coopath_core.floor.map.space import Space
+from coopath_core.floor.map.values import grown
 from coopath_core.floor.roadmap.nodes import Blocks
 from coopath_core.geometry.arrays import Ints, Mask
 from coopath_core.geometry.graphs import both_ways, components
@@ -29,7 +29,6 @@ _LEAST_BLOCK = 0.45  # metres
 # The longest edge, in blocks. It gives headings about 18 degrees apart.
 _REACH = 3.2
 _SMALLEST_QUARTERED = 3
-_AROUND = np.ones((3, 3), bool)
 
 
 class Roadmap:
@@ -44,6 +43,7 @@ class Roadmap:
         self._samples = self.one = self.other = np.zeros(0, np.intp)
         blocks = Blocks(space.image.levels, self._side)
         self._changed = np.ones(blocks.shape, bool)
+        self._zones: dict[int, Mask] = {}
         self._fill(blocks, self._changed)
 
     def updated(self, space: Space, windows: list[Window]) -> Roadmap:
@@ -57,23 +57,26 @@ class Roadmap:
                 tuple(slice(span.start // self._side, span.stop // self._side + 1) for span in window)
             ] = True
 
+        roadmap._zones = {}
         kept = ~roadmap.near_change(self.points, 0)
-        valid = kept[self.one] & kept[self.other]
         suspect = roadmap.near_change(self.points, self.longest_edge / 2)
-        doubted = np.flatnonzero(valid & (suspect[self.one] | suspect[self.other]))
-        valid[doubted] = space.is_clear(self.points[self.one[doubted]], self.points[self.other[doubted]])
+        doubted = np.flatnonzero(suspect[self.one] | suspect[self.other])
+        one, other = self.one[doubted], self.other[doubted]
+        sound = kept[one] & kept[other]
+        sound[sound] = space.is_clear(self.points[one[sound]], self.points[other[sound]])
         numbers = np.cumsum(kept) - 1
         roadmap.points, roadmap._samples = self.points[kept], self._samples[kept]
-        roadmap.one, roadmap.other = numbers[self.one[valid]], numbers[self.other[valid]]
-        roadmap._fill(blocks, ndimage.binary_dilation(roadmap._changed, _AROUND, iterations=2))
+        roadmap.one, roadmap.other = (
+            numbers[np.delete(ends, doubted[~sound])] for ends in (self.one, self.other)
+        )
+        roadmap._fill(blocks, roadmap._zone(2))
         return roadmap
 
     def near_change(self, points: Points, reach: float) -> Mask:
         """The points within about `reach` of where this roadmap was last updated."""
         if reach == math.inf:
             return np.ones(len(points), bool)
-        blocks = math.ceil(reach / self.block)
-        zone = ndimage.maximum_filter(self._changed, 2 * blocks + 1) if blocks else self._changed
+        zone = self._zone(math.ceil(reach / self.block))
         x, y = self.space.image.frame.to_pixels(points)
         near: Mask = Pixels(x / self._side, y / self._side).read(zone)
         return near
@@ -112,6 +115,11 @@ class Roadmap:
     def _tree(self) -> cKDTree:
         return point_tree(self.points)
 
+    def _zone(self, blocks: int) -> Mask:
+        if blocks not in self._zones:
+            self._zones[blocks] = grown(self._changed, blocks) if blocks else self._changed
+        return self._zones[blocks]
+
     def _fill(self, blocks: Blocks, wanted: Mask) -> None:
         firsts, open_floor = blocks.sort(wanted)
         side = self._side
@@ -129,7 +137,8 @@ class Roadmap:
     def _add(self, blocks: Blocks, samples: Ints, side: int) -> Ints:
         """The nodes on these samples. New ones are joined to all that they see within their reach."""
         known = len(self.points)
-        fresh = np.setdiff1d(samples, self._samples)
+        fresh = np.unique(samples)
+        fresh = fresh[~np.isin(fresh, self._samples, assume_unique=True)]
         places = self.space.image.frame.centres(*np.divmod(fresh, blocks.width))
         self._samples, self.points = np.append(self._samples, fresh), np.append(self.points, places)
         if len(fresh):

@@ -41,17 +41,20 @@ class Blocks:
 
         Every other block has one there, since each sees all the blocks round it.
         """
-        (height, width), side = self.shape, self.side
-        strips = self._levels[:-2, :-2].reshape(height, side, -1)
+        side, used = self.side, np.flatnonzero(wanted.any(axis=1))
+        top, bottom = (max(used[0] - 1, 0), min(used[-1] + 2, self.shape[0])) if len(used) else (0, 1)
+        wanted = wanted[top:bottom]
+        height, width = wanted.shape
+        strips = self._levels[top * side : bottom * side, :-2].reshape(height, side, -1)
         lowest = strips.min(axis=1).reshape(height, width, side).min(axis=2)
         any_fit = strips.max(axis=1).reshape(height, width, side).max(axis=2) >= 0
         any_fit[:-1, :-1] |= any_fit[1:, :-1] & any_fit[:-1, 1:]  # a diagonal may cross only its far corner
         open_floor = ndimage.binary_erosion(lowest >= 0, np.ones((3, 3)))
         rows, columns = np.nonzero(wanted & ~open_floor & any_fit)
-        near_obstacles = (rows * self.width + columns) * side
+        near_obstacles = ((top + rows) * self.width + columns) * side
         rows, columns = np.nonzero(wanted & open_floor)
-        middles = (rows * self.width + columns) * side + side // 2 * (self.width + 1)
-        return near_obstacles, middles[(rows + columns) % 2 == 0]
+        middles = ((top + rows) * self.width + columns) * side + side // 2 * (self.width + 1)
+        return near_obstacles, middles[(top + rows + columns) % 2 == 0]
 
     def patches(self, firsts: Ints, side: int) -> Patches:
         """The connected patches of blocks, or of parts of blocks, that begin at these samples."""

@@ -27,6 +27,7 @@ _NODES_TRIED, _MOST_NODES_TRIED = 16, 64
 _NUDGES = (0.5, 0.22, 0.1)
 _LIKELY_DETOUR, _LIKELY_SLACK = 1.35, 6
 _PAST_A_DISC = 40.0
+_WORK_A_NODE, _WORK_AN_EDGE = 0.3, 0.2
 
 
 class Route(NamedTuple):
@@ -53,6 +54,16 @@ class Router:
     def __init__(self, roadmap: Roadmap, traffic: TrafficRules, style: Style) -> None:
         self.roadmap, self.style = roadmap, style
         self.costs = MoveCosts(roadmap.space, traffic, style)
+
+    @property
+    def search_work(self) -> float:
+        """About the microseconds that the next search will take. The first weighs the roadmap's edges."""
+        return _WORK_A_NODE * len(self.roadmap.points) + _WORK_AN_EDGE * len(self.roadmap.one) * (
+            "_graph" not in vars(self)
+        )
+
+    def prepare(self) -> None:
+        _ = self._graph
 
     def route(
         self, start: Point, goal: Point, avoid: Discs = NO_DISCS, most: float = math.inf

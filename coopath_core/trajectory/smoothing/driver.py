@@ -11,7 +11,7 @@ import numpy as np
 
 from coopath_core.floor.map.obstacles import NO_DISCS, Discs
 from coopath_core.floor.map.room import SLACK
-from coopath_core.floor.roadmap.routes import Router
+from coopath_core.floor.roadmap.routes import Route, Router
 from coopath_core.geometry.arrays import Mask
 from coopath_core.geometry.points import Point, Points
 from coopath_core.trajectory.kinematics import Kinematics
@@ -20,7 +20,7 @@ from coopath_core.trajectory.smoothing.shortcuts import corner_steps, with_short
 from coopath_core.trajectory.smoothing.timetable import Encounters, Timetable
 
 # Work, as `Effort` counts it: a fixed part, and one for each step of the trip.
-_ROUTING_WORK = 1500, 12
+_ROUTING_WORK = 1100, 8
 _BENDING_WORK = 900, 5
 _ROUNDING_WORK = 500, 4
 _TIMING_WORK = 350, 3
@@ -105,11 +105,7 @@ class Driver:
         if trip.start != trip.goal:
             self._charge(_ROUTING_WORK)
             corners = None if track is None else self._tightened(track)
-            if (
-                corners is None
-                and (route := self.router.route(trip.exit, trip.entry))
-                and route.cost < math.inf
-            ):
+            if corners is None and (route := self._route()) and route.cost < math.inf:
                 corners = route.corners
         if corners is not None:
             self.alone = self.course(corners)
@@ -207,9 +203,7 @@ class Driver:
                 self._failed_sidesteps = 0 if route else self._failed_sidesteps + 1
             if route is None and spare > _WORTH_A_SEARCH * diameter:
                 self._charge(_ROUTING_WORK)
-                route = self.router.route(
-                    self.trip.exit, self.trip.entry, avoid, (1.1 * self.alone.cost + spare) / _ROUTE_WEIGHT
-                )
+                route = self._route(avoid, (1.1 * self.alone.cost + spare) / _ROUTE_WEIGHT)
             if (
                 route is None
                 or route.cost == math.inf
@@ -240,6 +234,10 @@ class Driver:
         return list(
             dict.fromkeys(encounters.robot[met][np.argsort(encounters.place[met], kind="stable")].tolist())
         )
+
+    def _route(self, avoid: Discs = NO_DISCS, most: float = math.inf) -> Route | None:
+        self._spend(self.router.search_work)
+        return self.router.route(self.trip.exit, self.trip.entry, avoid, most)
 
     def _tightened(self, track: Points, *, turning_back: bool = False) -> Points | None:
         """With `turning_back`, the places stay where the track turns back from making way; None if none."""

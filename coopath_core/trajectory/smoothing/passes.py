@@ -82,7 +82,9 @@ class Smoothing:
         fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * int(
             timetable.arrivals[free].sum()
         )
-        routing = _ROUTING_WORK_A_NODE * sum(len(driver.router.roadmap.points) for driver in drivers)
+        routing = sum(driver.router.search_work for driver in drivers[:1]) + _ROUTING_WORK_A_NODE * sum(
+            len(driver.router.roadmap.points) for driver in drivers
+        )
         work, crowded = self._effort.work_left, self._crowding > _CROWDED
         plenty = work > 2 * fresh_start + routing
         # Planning afresh gains most, as nobody then waits for a lattice walk, but only if it is finished.
@@ -102,7 +104,7 @@ class Smoothing:
                 if plenty and not crowded:
                     driver.follow_walk(timetable, crowded=False)
             if plenty or not afresh:
-                improvement.improve(driver.robot, detours=int(not afresh and not crowded))
+                improvement.improve(driver.robot, detours=int(not (afresh or crowded)))
             on_route(timetable.arrivals.item(driver.robot) * (not crowded))
         for driver in drivers:
             if plenty and improvement.delay(driver.robot) > 0:
