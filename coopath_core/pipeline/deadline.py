@@ -18,6 +18,8 @@ _SMOOTHING_SECONDS = 0.006, 40e-6  # for each robot, and each of its moves on th
 _SEARCH_SECONDS = 5e-6, 8e-9  # for each move, and each entry of the distance tables
 # Improvement stops this much sooner than it might. The search for a first plan does not.
 SAFETY = 1.4
+# The share of the deadline that smoothing leaves unused, since its last step may take longer than most.
+LEEWAY = 0.02
 # The share of its trip that a robot gains from smoothing.
 _SMOOTHING_GAIN = 0.2
 _LEAST_SEARCH_SHARE, _LEAST_SMOOTHING_SHARE = 0.12, 0.4

@@ -155,7 +155,9 @@ class _Stages:
         usual = deadline.finish_seconds(0, 0) if walks is None else self._finishing.usual_seconds(walks)
         reserve = deadline.SAFETY * self._pace.reserve(usual)
         work_limit = math.inf if request.work_limit is None else request.work_limit
-        effort = Effort(request.due - reserve, work_limit, request.cancel)
+        effort = Effort(
+            request.due - reserve - deadline.LEEWAY * request.settings.deadline, work_limit, request.cancel
+        )
         due, slowness = effort.due, reserve / usual
         tracks = self._drives.smoothed(
             walks, self._earlier, effort, slowness * deadline.FINISH_SECONDS_A_SMOOTH_STEP

@@ -12,6 +12,8 @@ from coopath_core.floor.prepared import Floor
 from coopath_core.geometry.points import Point, Points
 
 _MOST_RIVALS = 4
+# Routes come out up to 2.5% too long, and the figure should rather be too short.
+_NOT_QUITE_TAUT = 0.99
 
 
 def least_distance(floor: Floor, start: Point, goal: Point) -> float:
@@ -31,7 +33,7 @@ def least_distance(floor: Floor, start: Point, goal: Point) -> float:
             floor.shortest_router.rivals(leaving[part], arriving[part], slack), _MOST_RIVALS
         )
     ]
-    return max(min(lengths), abs(goal - start)) if lengths else math.nan
+    return max(_NOT_QUITE_TAUT * min(lengths), abs(goal - start)) if lengths else math.nan
 
 
 def _rolled_length(corners: Points, radius: float) -> float:

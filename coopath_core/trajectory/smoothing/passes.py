@@ -103,8 +103,7 @@ class Smoothing:
                 driver.find_best_course(timetable.track(driver.robot) if work < 2 * routing else None)
                 if plenty and not crowded:
                     driver.follow_walk(timetable, crowded=False)
-            if plenty or not afresh:
-                improvement.improve(driver.robot, detours=int(not (afresh or crowded)))
+            improvement.improve(driver.robot, detours=int(not (afresh or crowded)))
             on_route(timetable.arrivals.item(driver.robot) * (not crowded))
         for driver in drivers:
             if plenty and improvement.delay(driver.robot) > 0:
