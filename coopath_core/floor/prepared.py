@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from coopath_core.floor.roadmap.costs import Style
 from coopath_core.floor.roadmap.graph import Roadmap
 from coopath_core.floor.roadmap.routes import Router
 from coopath_core.geometry.arrays import Floats, Ints, Mask
-from coopath_core.geometry.points import PixelFrame, Points, as_xy
+from coopath_core.geometry.points import PixelFrame, Point, Points, as_xy
 from coopath_core.problem.errors import ErrorCode, InvalidInput
 from coopath_core.problem.rules import Rules
 
@@ -87,8 +88,15 @@ class Floor:
             else self
         )
 
+    def near(self, centre: Point, reach: float, places: Points, radii: Floats) -> Floor:
+        """The same, but walled in at about `reach` from a point, which makes it quick on any map."""
+        if reach == math.inf:
+            return self.with_standing(places, radii)
+        space = self.space.cropped(centre, reach).with_standing(places, radii + self.footprint.margin)[0]
+        return Floor(Roadmap(space), self.traffic, self.footprint)
+
     def around(self, places: Points, radii: Floats) -> Floor:
-        """The same, kept for the next request: its grid stays, and with it the solver's distance tables."""
+        """`with_standing`, kept for the next request: its grid stays, and so the solver's distance tables."""
         if not len(places):
             return self
         last = self._narrowed

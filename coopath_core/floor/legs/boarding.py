@@ -32,8 +32,8 @@ _NEAREST_NODES = 6
 _WIDER_CHOICE = 24
 _DETOUR_TARGETS = 60
 _MOST_SHUFFLES = 3
-# Robots further away than so many gaps seldom matter to a detour, and each costs time.
-_DETOUR_REACH = 6
+# In gaps. Searching the whole floor for a detour is rare and slow.
+_DETOUR_REACH = 4
 _FEW_CORNERS = Style(corner=0.2)
 
 
@@ -81,11 +81,13 @@ class Boarding:
         level = 0
         while waiting and level < len(tactics):
             progress = False
-            for robot in waiting:
+            for count, robot in enumerate(waiting):
                 check_time()
                 progress |= tactics[level](robot)
                 if progress and level > 1:
-                    break  # the cheap tactics may do for the rest now
+                    # The cheap tactics may do for the rest now, and those that just failed can wait.
+                    waiting = waiting[count:] + waiting[:count]
+                    break
             level = 0 if progress else level + 1
             waiting = [robot for robot in waiting if robot not in self.nodes]
         return waiting
@@ -133,10 +135,14 @@ class Boarding:
             np.argsort(np.abs(lattice.points[targets] - start), kind="stable")[:_DETOUR_TARGETS]
         ]
         places = np.array(self._crowd.places)
-        others = set(np.flatnonzero(np.abs(places - start) < reach * lattice.gap).tolist()) - {robot}
+        others = set(np.flatnonzero(np.abs(places - start) < (1.5 * reach + 1) * lattice.gap).tolist()) - {
+            robot
+        }
         waiting = others - self.nodes.keys()
         for avoided in map(sorted, (waiting, others) if others != waiting else (waiting,)):
-            floor = self._floors[robot].with_standing(places[avoided], self._radii[avoided])
+            floor = self._floors[robot].near(
+                start, reach * lattice.gap, places[avoided], self._radii[avoided]
+            )
             router = floor.router(_FEW_CORNERS)
             ways = (
                 router.way_to_nearest(exit_, lattice.points[targets], backwards=self._backwards)

@@ -15,6 +15,13 @@ from coopath_core.geometry.arrays import Ints
 from coopath_core.geometry.points import Point, Points
 from coopath_core.problem.errors import ErrorCode, Fault
 
+_AGAINST_A_LANE = "every way that was found from the {start} to the {goal} runs against a one-way lane"
+_BLOCKED = "robots that stand still block every way from the {start} to the {goal}"
+_NOT_PAST = (
+    "no way was found from the {start} to the {goal} that passes the robots that stand still with a cell to "
+    "spare; lower margin a little, or let them step aside"
+)
+
 
 class Movers(NamedTuple):
     """The robots that are not held, numbered from 0; `robots` are their numbers in the request.
@@ -48,32 +55,18 @@ def find_movers(trips: Trips, floors: FleetFloors) -> tuple[Movers | None, list[
             if parked[robot]:
                 trips.hold(robot)
             elif shared:
-                problem = (
-                    "every way that was found from the {start} to the {goal} runs against a one-way lane"
+                problem = _AGAINST_A_LANE + _lane(floor, exits.item(mover), entries.item(mover))
+                faults.append(trips.fault(robot, ErrorCode.BLOCKED_BY_SITE_RULE, problem))
+            else:
+                goals = np.array([*arriving.values()])
+                proven = (
+                    leaving
+                    and arriving
+                    and all(barriers.clearly_cut_off(each, goals) for each in leaving.values())
                 )
                 faults.append(
-                    trips.fault(
-                        robot,
-                        ErrorCode.BLOCKED_BY_SITE_RULE,
-                        problem + _lane(floor, exits.item(mover), entries.item(mover)),
-                    )
+                    trips.fault(robot, ErrorCode.ROBOTS_BLOCK_EACH_OTHER, _BLOCKED if proven else _NOT_PAST)
                 )
-            elif (
-                leaving
-                and arriving
-                and not all(
-                    barriers.clearly_cut_off(each, np.array([*arriving.values()]))
-                    for each in leaving.values()
-                )
-            ):
-                problem = (
-                    "no way was found from the {start} to the {goal}: robots that stand still leave less "
-                    "than a cell to spare; lower margin a little, or let them step aside"
-                )
-                faults.append(trips.fault(robot, ErrorCode.ROBOTS_BLOCK_EACH_OTHER, problem))
-            else:
-                problem = "robots that stand still block every way from the {start} to the {goal}"
-                faults.append(trips.fault(robot, ErrorCode.ROBOTS_BLOCK_EACH_OTHER, problem))
     return Movers(robots, narrowed, exits, entries) if sound else None, faults
 
 

@@ -71,6 +71,24 @@ class Space:
         )
         return space, space.image.stamp(added)
 
+    def cropped(self, centre: Point, reach: float) -> Space:
+        """The square within reach of a point on the map, as a space of its own."""
+        x, y = self.frame.to_pixels(centre)
+        cells = math.ceil(reach / self.frame.resolution) + 1
+        top, left = max(int(y) - cells, 0), max(int(x) - cells, 0)
+        window = np.s_[top : int(y) + cells, left : int(x) + cells]
+        frame = PixelFrame(self.frame.origin + complex(left, top) * self.frame.step, self.frame.step)
+        space = Space(
+            frame,
+            self.blocked[window],
+            None if self.keepout is None else self.keepout[window],
+            self.radius,
+            0.0,
+        )
+        centres, distances = self.standing
+        near = np.abs(centres - centre) < 1.5 * reach + distances + 2 * self.frame.resolution
+        return space.with_standing(centres[near], distances[near] - self.radius)[0]
+
     @cached_property
     def fits(self) -> Mask:
         """The cells on whose centre the disc fits."""

@@ -23,7 +23,9 @@ from coopath_core.trajectory.smoothing.timetable import Encounters, Timetable
 _ROUTING_WORK = 1100, 8
 _BENDING_WORK = 900, 5
 _ROUNDING_WORK = 500, 4
-_TIMING_WORK = 350, 3
+_TIMING_WORK = 300, 2
+_WORK_AN_ENCOUNTER = 0.3
+_SHORTCUT_WORK_A_STEP = 25
 
 _SAME_PLACE = 1e-5  # metres; files round a little
 _COURSES_KEPT = 4
@@ -115,7 +117,7 @@ class Driver:
         trip, track = self.trip, timetable.track(self.robot)
         if trip.start == trip.goal:
             return
-        self._charge(_ROUTING_WORK)
+        self._spend(_ROUTING_WORK[0] + _SHORTCUT_WORK_A_STEP * len(track))
         if crowded:
             if (corners := with_shortcuts(self.robot, timetable, self.router, self.stride)) is None:
                 return
@@ -174,6 +176,7 @@ class Driver:
             self._charge(_TIMING_WORK)
             patience = int(min(most_lost, max(to_beat - course.least_loss, 0), 1e6) / self.stride) + 2
             encounters = timetable.encounters(self.robot, course.places, patience)
+            self._spend(_WORK_AN_ENCOUNTER * len(encounters.place))
             track = timetable.earliest(course.places, course.may_wait, encounters, patience)
             if track is not None and (loss := course.cost + (len(track) - 1) * self.stride) < to_beat:
                 best, to_beat = Drive(track, loss), loss
