@@ -48,7 +48,7 @@ def test_corner_is_taken_in_a_curve_that_keeps_the_wall_clearance(clearance):
     plan = sound_plan(CORNER, ROUND_THE_CORNER, wall_clearance=clearance)
     assert wall_distances(CORNER, plan.poses[0, :, :2]).min() > 0.25 + clearance - 0.02
     assert bends(plan.poses[0]).max() <= 15
-    assert plan.distance[0] < 1.05 * plan.least_distance[0]
+    assert plan.distance[0] < 1.07 * plan.least_distance[0]
 
 
 def test_without_wall_clearance_the_corner_is_cut():

@@ -142,7 +142,7 @@ class Timetable:
         first[squares[::-1].copy()], last[squares] = order[::-1].copy(), order  # the last value given stays
         last[squares[-len(_AROUND) :]] = _NEVER
         passed = np.flatnonzero(first.take(self._squares) < _NEVER)
-        other, step = np.divmod(passed, self._squares.shape[1])
+        other, step = np.divmod(passed, self._places.shape[1])
         square = self._squares.take(passed)
         timely = (step + _SLACK_STEPS >= first[square]) | (step == self.arrivals[other])
         timely &= (step - patience <= last[square]) & (other != robot)
@@ -213,7 +213,8 @@ def _blocked_steps(encounters: Encounters, places: int, horizon: int) -> tuple[l
     """For each place, as bits, the steps in which the robot cannot move on from it, and cannot wait on it."""
     waits = np.flatnonzero(encounters.standing)
     row = np.append(encounters.place, places + encounters.place[waits])
-    step, for_good = (np.append(column, column[waits]) for column in (encounters.step, encounters.for_good))
+    step = np.append(encounters.step, encounters.step[waits])
+    for_good = np.append(encounters.for_good, encounters.for_good[waits])
     used = np.zeros(2 * places, bool)
     used[row] = True
     rows, size = np.flatnonzero(used).tolist(), horizon // 8 + 1
