@@ -22,7 +22,7 @@ from coopath_core.trajectory.effort import Effort, Exhausted
 from coopath_core.trajectory.kinematics import Kinematics
 from coopath_core.trajectory.least_distance import least_distance
 from coopath_core.trajectory.schedule import schedule
-from coopath_core.trajectory.smoothing.driver import Driver, Trip
+from coopath_core.trajectory.smoothing.courses import Courses, Trip
 from coopath_core.trajectory.smoothing.passes import Smoothing
 from coopath_core.trajectory.staying import undisturbed
 
@@ -33,6 +33,8 @@ _MOST_SUBSTEPS = 4
 _SUBSTEP_POWER, _STEPS_A_SECOND = 2.5, 12_000
 # What a corner costs a robot whose limits are not given: about a second of driving.
 _CORNER_SECONDS = 0.8
+# Least distances make no path better, so they come before detours only if they take no more than this.
+_MEASURING_SHARE = 0.5
 _LEAST_DISTANCE_WORK = 1500  # beside two searches of the roadmap
 
 
@@ -95,15 +97,18 @@ class Drives:
         def set_time_aside(steps: int) -> None:
             effort.due -= steps * seconds_a_step
 
-        drivers = [self._driver(mover, effort) for mover in range(len(robots))]
+        fleet = [self._courses(mover, effort) for mover in range(len(robots))]
         smoothing = Smoothing(
-            drivers, walks, self._trips.radii[robots], self._floors.margin, effort, request.settings.seed
+            fleet, walks, self._trips.radii[robots], self._floors.margin, effort, request.settings.seed
         )
         valid = walks is not None
         with suppress(Exhausted):
-            valid = smoothing.keep(earlier) or valid or smoothing.plan_afresh()
+            valid = smoothing.resume(earlier) or valid or smoothing.plan_afresh()
             if valid:
-                smoothing.first_passes(set_time_aside)
+                smoothing.find_routes(set_time_aside)
+                if sum(map(self._measuring_work, robots.tolist())) < _MEASURING_SHARE * effort.work_left:
+                    self._measure(effort)
+                smoothing.shorten_delays()
                 self._measure(effort)
                 smoothing.search()
         return smoothing.tracks if valid else None
@@ -120,7 +125,7 @@ class Drives:
         affordable = (_STEPS_A_SECOND * request.settings.deadline / max(steps, 1)) ** (1 / _SUBSTEP_POWER)
         return int(min(substeps, max(affordable, 1)))
 
-    def _driver(self, mover: int, effort: Effort) -> Driver:
+    def _courses(self, mover: int, effort: Effort) -> Courses:
         trips, movers, settings = self._trips, self._movers, self._request.settings
         robot = movers.robots.item(mover)
         speed = trips.speeds.item(robot)
@@ -133,13 +138,16 @@ class Drives:
             speed,
         )
         router = movers.floors[mover].router(driving_style(settings, speed))
-        return Driver(mover, trip, router, self.kinematics, effort.spend)
+        return Courses(trip, router, self.kinematics, effort.spend)
+
+    def _measuring_work(self, robot: int) -> float:
+        return _LEAST_DISTANCE_WORK + 2 * self._floors[robot].shortest_router.search_work
 
     def _measure(self, effort: Effort) -> None:
         trips = self._trips
         for robot in np.flatnonzero(np.isnan(self.least_distances)).tolist():
             floor = self._floors[robot]
-            effort.spend(_LEAST_DISTANCE_WORK + 2 * floor.shortest_router.search_work)
+            effort.spend(self._measuring_work(robot))
             self.least_distances[robot] = least_distance(
                 floor, trips.starts.item(robot), trips.goals.item(robot)
             )

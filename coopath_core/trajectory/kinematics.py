@@ -18,6 +18,7 @@ from coopath_core.geometry.points import Points
 
 # Radians that rounding may put between two moves along one line.
 _STRAIGHT_ON = 1e-5
+_DAWDLING = 0.2
 _LIMIT_PRECISION = 0.06  # metres by which a robot may slow down early
 
 
@@ -76,11 +77,16 @@ class Kinematics:
         speeding_up = top_speed / self.max_acceleration if self.max_acceleration else 0.0
         return int(np.ceil((turning + speeding_up) / self.step_duration))
 
-    def allows(self, track: Points, top_speed: float, heading: float) -> bool:
-        """Whether a track that was made elsewhere keeps the limits, in the way that those made here do."""
+    def suits(self, track: Points, top_speed: float, heading: float) -> bool:
+        """Whether a track that was made elsewhere keeps the limits as those made here do, and uses them."""
         travel = np.diff(track)
         speeds = np.abs(travel) / self.step_duration
-        if (speeds > self.traffic.lowest_speed(track[:-1], track[1:], top_speed) + 1e-7).any():
+        spare = self.traffic.lowest_speed(track[:-1], track[1:], top_speed) - speeds
+        # One that was made for shorter steps or a slower robot would dawdle.
+        long_enough = (
+            np.abs(travel).sum() > (4 + 2 * self.steps_to_set_off(top_speed)) * top_speed * self.step_duration
+        )
+        if spare.min() < -1e-7 or (long_enough and spare.min() > _DAWDLING * top_speed):
             return False
         moves = np.flatnonzero(travel)
         directions = np.angle(travel[moves])

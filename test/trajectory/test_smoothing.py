@@ -149,10 +149,18 @@ def test_pallet_changes_only_the_paths_that_pass_it(as_poses):
     assert after.distance[0] > before.distance[0]
 
 
-def test_warm_start_keeps_a_valid_path_even_if_a_better_one_exists():
-    bent = np.linspace([1, 1], [3, 3], 30).tolist() + np.linspace([3, 3], [5, 1], 30)[1:].tolist()
+@pytest.mark.parametrize(("poses", "kept"), [(17, True), (40, False)])
+def test_warm_start_keeps_a_valid_path_although_a_better_exists_unless_it_dawdles(poses, kept):
+    bent = np.vstack([np.linspace([1, 1], [3, 3], poses), np.linspace([3, 3], [5, 1], poses)[1:]])
     plan = sound_plan(hall(), [task("a", (1, 1), (5, 1))], options={"warm_start": {"a": bent}})
-    assert plan.poses[0, :, :2] == pytest.approx(np.array(bent))
+    assert plan.distance[0] == pytest.approx(32**0.5 if kept else 4)
+
+
+def test_warm_start_is_not_kept_through_a_robot_that_now_stands_beside_its_start():
+    earlier = sound_plan(hall(), [task("a", (1, 2), (5, 2))])
+    options = {"warm_start": earlier, "obstacles": [(1.3, 2.42)]}
+    plan = sound_plan(hall(), [task("a", (1, 2), (5, 2))], options=options)
+    assert np.linalg.norm(plan.poses[0, :, :2] - (1.3, 2.42), axis=1).min() >= np.hypot(0.3, 0.42) - 1e-6
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -15,6 +15,9 @@ from coopath_core.geometry.arrays import Ints
 from coopath_core.geometry.points import Point, Points
 from coopath_core.problem.errors import ErrorCode, Fault
 
+# In gaps, all round.
+_SIDESTEPS = np.outer([0.25, 0.5, 1, 2], np.exp(2j * np.pi * np.arange(36) / 36)).ravel()
+
 _AGAINST_A_LANE = "every way that was found from the {start} to the {goal} runs against a one-way lane"
 _BLOCKED = "robots that stand still block every way from the {start} to the {goal}"
 _NOT_PAST = (
@@ -48,8 +51,10 @@ def find_movers(trips: Trips, floors: FleetFloors) -> tuple[Movers | None, list[
             robot = int(robots[mover])
             shared = [part for part in leaving if part in arriving]
             if shared:
-                exits[mover], entries[mover] = leaving[shared[0]], arriving[shared[0]]
-                if _keeps_to_lanes(floor, exits.item(mover), entries.item(mover)):
+                steps = leaving[shared[0]], arriving[shared[0]]
+                lawful = _lawful_doorsteps(floor, (exits.item(mover), entries.item(mover)), steps)
+                exits[mover], entries[mover] = lawful or steps
+                if lawful:
                     continue
             sound = False
             if parked[robot]:
@@ -70,8 +75,20 @@ def find_movers(trips: Trips, floors: FleetFloors) -> tuple[Movers | None, list[
     return Movers(robots, narrowed, exits, entries) if sound else None, faults
 
 
-def _keeps_to_lanes(floor: Floor, start: Point, goal: Point) -> bool:
-    return not floor.traffic.has_one_way_lanes or floor.router(Style()).leads(start, goal)
+def _lawful_doorsteps(
+    floor: Floor, poses: tuple[Point, Point], steps: tuple[Point, Point]
+) -> tuple[Point, Point] | None:
+    """Doorsteps between which a route keeps to the lanes. A pose in a lane may have to step out sideways."""
+    router = floor.router(Style())
+    if not floor.traffic.has_one_way_lanes or router.leads(*steps):
+        return steps
+    for end in (0, 1):
+        places = poses[end] + floor.gap * _SIDESTEPS
+        moves = (places, poses[end]) if end else (poses[end], places)
+        places = places[floor.space.is_clear(*moves) & ~floor.traffic.against_lanes(*moves)]
+        if len(places) and (found := router.way_to_nearest(steps[1 - end], places, backwards=not end)):
+            return (steps[0], places.item(found[0])) if end else (places.item(found[0]), steps[1])
+    return None
 
 
 def _lane(floor: Floor, start: Point, goal: Point) -> str:

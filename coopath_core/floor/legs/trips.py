@@ -81,7 +81,9 @@ class Trips:
         """`problem` may mention {start}, {goal} and {disc}."""
         for end, poses in (("start", self.start_poses), ("goal", self.goal_poses)):
             problem = problem.replace(
-                f"{{{end}}}", f"{end} ({poses[robot, 0]:.6g}, {poses[robot, 1]:.6g})", 1
+                f"{{{end}}}",
+                f"{end} ({round(poses.item(robot, 0), 3):.10g}, {round(poses.item(robot, 1), 3):.10g})",
+                1,
             )
         return self._fault(robot, code, problem.replace("{disc}", f"a radius of {self.radii[robot]:g} m", 1))
 

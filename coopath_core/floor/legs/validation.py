@@ -41,11 +41,11 @@ def validate(trips: Trips, space: Space, diagnosis: Diagnosis) -> None:
 def _extent(space: Space) -> str:
     height, width = space.blocked.shape
     corners = as_xy(
-        space.frame.to_points(Pixels(np.array([0, width] * 2), np.array([0, 0, height, height]))).round(9)
+        space.frame.to_points(Pixels(np.array([0, width] * 2), np.array([0, 0, height, height]))).round(3)
     )
     (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
     turned = " and is rotated" if np.angle(space.frame.step) else ""
-    return f"x {left:.6g} to {right:.6g}, y {bottom:.6g} to {top:.6g}{turned}"
+    return f"x {left:.10g} to {right:.10g}, y {bottom:.10g} to {top:.10g}{turned}"
 
 
 def _check_starts_apart(trips: Trips, space: Space) -> None:

@@ -26,8 +26,8 @@ from coopath_core.geometry.points import Pixels, Points, as_xy
 NO_NODE = -1
 
 _LEAST_BLOCK = 0.45  # metres
-# The longest edge, in blocks. It gives headings about 18 degrees apart.
-_REACH = 3.2
+# The longest edge, in blocks. It gives headings about 18 degrees apart; on vast maps 27, for half the edges.
+_REACH, _REACH_ON_VAST_MAPS, _VAST_BLOCKS = 3.2, 2.3, 60_000
 _SMALLEST_QUARTERED = 3
 
 
@@ -38,7 +38,8 @@ class Roadmap:
         self.space = space
         self._side = max(math.ceil(max(2 * space.radius, _LEAST_BLOCK) / space.image.pitch - 1e-9), 2)
         self.block = self._side * space.image.pitch
-        self.longest_edge = _REACH * self.block
+        vast = space.image.levels.size > _VAST_BLOCKS * self._side**2
+        self.longest_edge = (_REACH_ON_VAST_MAPS if vast else _REACH) * self.block
         self.points: Points = np.zeros(0, complex)
         self._samples = self.one = self.other = np.zeros(0, np.intp)
         blocks = Blocks(space.image.levels, self._side)
@@ -142,7 +143,7 @@ class Roadmap:
         places = self.space.image.frame.centres(*np.divmod(fresh, blocks.width))
         self._samples, self.points = np.append(self._samples, fresh), np.append(self.points, places)
         if len(fresh):
-            reach = _REACH * side * self.space.image.pitch
+            reach = self.longest_edge if side == self._side else _REACH * side * self.space.image.pitch
             new, old = pairs_within(places, self.points[:known], reach)
             first, second = point_tree(places).query_pairs(reach, output_type="ndarray").T
             one, other = np.append(new, first) + known, np.append(old, second + known)

@@ -27,6 +27,7 @@ _NODES_TRIED, _MOST_NODES_TRIED = 16, 64
 _NUDGES = (0.5, 0.22, 0.1)
 _LIKELY_DETOUR, _LIKELY_SLACK = 1.35, 6
 _PAST_A_DISC = 40.0
+_EDGES_AT_ONCE = 30_000
 _WORK_A_NODE, _WORK_AN_EDGE = 0.3, 0.2
 
 
@@ -159,7 +160,7 @@ class Router:
 
         return Route(*tightened(way, exact_costs, self.style.corner, self._nudges))
 
-    def sidestep(self, corners: Points, avoid: Discs, leeway: float) -> Route | None:
+    def sidestep(self, corners: Points, avoid: Discs, leeway: float) -> Points | None:
         """The route bent round the discs, cutting them by at most `leeway`; or None."""
         along = np.append(0, np.abs(np.diff(corners)).cumsum())
         side, nearest = nearest_on_sides(avoid.centres, corners)
@@ -180,7 +181,7 @@ class Router:
         passes = (
             point_gaps(avoid.centres[:, None], way[:-1], way[1:]).min(axis=1) > avoid.distances - leeway
         ).all()
-        return Route(way, cost) if cost < math.inf and passes and self.is_clear(way) else None
+        return way if cost < math.inf and passes and self.is_clear(way) else None
 
     def estimate(self, way: Points, avoid: Discs = NO_DISCS) -> Route:
         """The same, but the route may touch an obstacle by up to a cell."""
@@ -234,10 +235,18 @@ class Router:
     def _weighted(self, *, backwards: bool) -> csr_matrix:
         """The roadmap's edges both ways, and one more node whose edges are set for each search's start."""
         roadmap, traffic = self.roadmap, self.costs.traffic
-        one, other = roadmap.points[roadmap.one], roadmap.points[roadmap.other]
-        there = back = self.costs.of_edges(one, other)
+
+        def weigh(tails: Ints, heads: Ints) -> Floats:
+            parts = (
+                slice(first, first + _EDGES_AT_ONCE) for first in range(0, len(tails) + 1, _EDGES_AT_ONCE)
+            )
+            return np.concatenate(
+                [self.costs.of_edges(*roadmap.points[np.array([tails[part], heads[part]])]) for part in parts]
+            )
+
+        there = back = weigh(roadmap.one, roadmap.other)
         if traffic.has_one_way_lanes or traffic.has_speed_limits:
-            back = self.costs.of_edges(other, one)
+            back = weigh(roadmap.other, roadmap.one)
         count = len(roadmap.points)
         weights = np.append(back, there) if backwards else np.append(there, back)
         edges = adjacency(

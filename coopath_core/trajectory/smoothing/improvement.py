@@ -29,24 +29,19 @@ class Improvement:
     def __init__(
         self, drivers: Sequence[Driver], timetable: Timetable, loss: float, claim: int, seed: int
     ) -> None:
-        self._drivers, self._timetable, self._losses, self._claim = (
-            drivers,
-            timetable,
-            [loss] * len(drivers),
-            claim,
-        )
+        self._drivers, self._timetable, self._claim = drivers, timetable, claim
+        self._losses = [loss] * len(drivers)
         self._rng = random.Random(seed)
 
     def delay(self, robot: int) -> float:
-        alone = self._drivers[robot].alone
-        return 0.0 if alone is None else self._loss(robot) - alone.least_loss
+        best = self._drivers[robot].courses.best
+        return 0.0 if best is None else self._loss(robot) - best.least_loss
 
-    def improve(self, robot: int, *, detours: int) -> None:
-        drive = self._drivers[robot].best_drive(
-            self._timetable, self._loss(robot) - _GAIN_WORTH_HAVING, detours=detours
-        )
+    def improve(self, robot: int, *, detours: int) -> bool:
+        drive = self._drivers[robot].best_drive(self._loss(robot) - _GAIN_WORTH_HAVING, detours=detours)
         if drive is not None:
             self._enter(robot, drive)
+        return drive is not None
 
     def replan(
         self,
@@ -73,7 +68,7 @@ class Improvement:
             if robot not in queue:
                 allowance += self.delay(robot)
                 earlier.setdefault(robot, Drive(self._timetable.track(robot), self._loss(robot)))
-                self._timetable.enter(robot, np.full(claim, self._drivers[robot].trip.start), stays=False)
+                self._claim_start(robot, claim)
                 queue.append(robot)
 
         try:
@@ -84,12 +79,9 @@ class Improvement:
                 if claim < self._claim and driver.robot not in kept:
                     claim = self._claim
                     for robot in queue:
-                        self._timetable.enter(
-                            robot, np.full(claim, self._drivers[robot].trip.start), stays=False
-                        )
-                least = 0.0 if driver.alone is None else driver.alone.least_loss
+                        self._claim_start(robot, claim)
+                least = 0.0 if driver.courses.best is None else driver.courses.best.least_loss
                 drive = driver.best_drive(
-                    self._timetable,
                     least + allowance,
                     detours=_MOST_DETOURS * (2 if kept else 1),
                     content=content,
@@ -98,7 +90,7 @@ class Improvement:
                     self._enter(queue.popleft(), drive)
                     allowance -= self.delay(driver.robot)
                     continue
-                hinderers = driver.hinderers(self._timetable) if evictions > 0 else []
+                hinderers = driver.hinderers() if evictions > 0 else []
                 placed = [other for other in hinderers if other not in queue]
                 if placed:
                     lift(self._rng.choice([other for other in placed if other not in kept] or placed))
@@ -126,18 +118,19 @@ class Improvement:
             if not any(weights):
                 return
             for robot in self._rng.choices(free, weights, k=1 + len(free) // 20):
-                others = [
-                    other for other in self._drivers[robot].hinderers(self._timetable) if other in failures
-                ]
+                others = [other for other in self._drivers[robot].hinderers() if other in failures]
                 others = self._rng.sample(others, min(len(others), self._rng.randint(1, _MOST_HINDERERS)))
                 if self.replan([robot, *others], evictions=0):
                     failures.update(dict.fromkeys([robot, *others], 0))
                 else:
                     failures[robot] += 1 if others else _PATIENCE
 
+    def _claim_start(self, robot: int, steps: int) -> None:
+        self._timetable.enter(robot, np.full(steps, self._drivers[robot].courses.trip.start), stays=False)
+
     def _loss(self, robot: int) -> float:
         if math.isnan(self._losses[robot]):
-            self._losses[robot] = self._drivers[robot].loss_of(self._timetable.track(robot))
+            self._losses[robot] = self._drivers[robot].courses.loss_of_walk(self._timetable.track(robot))
         return self._losses[robot]
 
     def _enter(self, robot: int, drive: Drive) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from coopath_core.geometry.arrays import Floats
 from coopath_core.geometry.points import Points
 from coopath_core.trajectory.effort import Effort
+from coopath_core.trajectory.smoothing.courses import Courses
 from coopath_core.trajectory.smoothing.driver import Driver
 from coopath_core.trajectory.smoothing.improvement import Improvement
 from coopath_core.trajectory.smoothing.timetable import Timetable
@@ -28,95 +29,99 @@ class Smoothing:
 
     def __init__(
         self,
-        drivers: Sequence[Driver],
+        fleet: Sequence[Courses],
         walks: Points | None,
         radii: Floats,
         margin: float,
         effort: Effort,
         seed: int,
     ) -> None:
-        self._drivers, self._effort = drivers, effort
-        starts, goals = np.array([(driver.trip.start, driver.trip.goal) for driver in drivers]).T
-        strides = np.array([driver.stride for driver in drivers])
+        self._fleet, self._effort = fleet, effort
+        starts, goals = np.array([(courses.trip.start, courses.trip.goal) for courses in fleet]).T
+        strides = np.array([courses.stride for courses in fleet])
         self._timetable = Timetable(
             starts[:, None] if walks is None else walks, goals, radii, margin, strides.max()
         )
-        claim = math.ceil(_CLAIM * (2 * radii.max() + margin) / strides.min()) + drivers[0].steps_to_set_off
+        drivers = [Driver(robot, courses, self._timetable) for robot, courses in enumerate(fleet)]
+        claim = math.ceil(_CLAIM * (2 * radii.max() + margin) / strides.min())
+        claim += fleet[0].kinematics.steps_to_set_off(max(courses.trip.speed for courses in fleet))
         self._improvement = Improvement(
             drivers, self._timetable, math.inf if walks is None else math.nan, claim, seed
         )
         # Robots that arrive soon are then known to those that must drive round them.
         self._order: list[int] = np.argsort(np.abs(goals - starts) / strides, kind="stable").tolist()
         self._kept: set[int] = set()
-        self._crowding = float(((2 * radii + margin) ** 2).sum()) / drivers[0].router.roadmap.space.area
+        crowding = float(((2 * radii + margin) ** 2).sum()) / fleet[0].router.roadmap.space.area
+        self._crowded, self._planned_afresh = crowding > _CROWDED, False
 
     @property
     def tracks(self) -> Points:
         return self._timetable.tracks
 
-    def keep(self, earlier: Sequence[Points | None]) -> bool:
-        """Start from the robots' earlier tracks. True if some stay exactly as they are, being still valid."""
-        for driver, track in zip(self._drivers, earlier):
-            if track is not None and driver.resume(track):
-                self._kept.add(driver.robot)
-        if self._kept and not self.plan_afresh():
-            for robot in self._kept:
-                self._drivers[robot].release()
-            self._kept.clear()
-        return bool(self._kept)
+    def resume(self, earlier: Sequence[Points | None]) -> bool:
+        """Start from the robots' earlier tracks; True if that gave a plan. Valid ones stay as they are."""
+        for courses, track in zip(self._fleet, earlier):
+            if track is not None:
+                courses.resume(track)
+        self._kept = {robot for robot, courses in enumerate(self._fleet) if courses.is_kept}
+        most_resume = 2 * sum(courses.is_resumed for courses in self._fleet) >= len(self._fleet)
+        if (self._kept or (most_resume and not self._crowded)) and self.plan_afresh():
+            return True
+        self._kept.clear()
+        return False
 
     def plan_afresh(self) -> bool:
         """Plan every robot in turn, whatever the plan was."""
-        for driver in self._drivers:
-            if driver.alone is None:
-                driver.find_best_course()
+        for courses in self._fleet:
+            if courses.best is None:
+                courses.find_best()
         order = sorted(self._order, key=lambda robot: robot not in self._kept)
-        return self._improvement.replan(
+        self._planned_afresh = self._improvement.replan(
             order, evictions=20 + 2 * len(order), at_any_loss=True, kept=self._kept
         )
+        return self._planned_afresh
 
-    def first_passes(self, on_route: Callable[[int], None]) -> None:
-        """`on_route` hears of the steps of each new route."""
-        free, improvement = self._free(), self._improvement
-        drivers, timetable = [self._drivers[robot] for robot in free], self._timetable
-        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * int(
-            timetable.arrivals[free].sum()
-        )
-        routing = sum(driver.router.search_work for driver in drivers[:1]) + _ROUTING_WORK_A_NODE * sum(
-            len(driver.router.roadmap.points) for driver in drivers
-        )
-        work, crowded = self._effort.work_left, self._crowding > _CROWDED
+    def find_routes(self, on_route: Callable[[int], None]) -> None:
+        """Give every robot a route of its own where it can. `on_route` hears of the steps of each."""
+        free, improvement, timetable = self._free(), self._improvement, self._timetable
+        uncounted = {robot: timetable.arrivals.item(robot) for robot in free}
+        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * sum(uncounted.values())
+        routers = [self._fleet[robot].router for robot in free]
+        routing = sum(_ROUTING_WORK_A_NODE * len(router.roadmap.points) for router in routers)
+        routing += sum(router.search_work for router in routers[:1])
+        work = self._effort.work_left
         plenty = work > 2 * fresh_start + routing
+        from_walks = not (self._crowded or self._planned_afresh)
         # Planning afresh gains most, as nobody then waits for a lattice walk, but only if it is finished.
-        afresh = work > fresh_start + routing and not crowded
-        for driver in drivers:
-            driver.rounds_corners &= plenty
+        afresh = from_walks and work > fresh_start + routing
+        for robot in free:
+            self._fleet[robot].rounds_corners &= plenty or self._planned_afresh
 
-        if crowded:
-            for count, driver in enumerate(drivers * 2):
-                driver.follow_walk(timetable, crowded=True)
-                improvement.improve(driver.robot, detours=0)
-                driver.courses.clear()
-                on_route(timetable.arrivals.item(driver.robot) * (count < len(drivers)))
-        for driver in drivers:
-            if not driver.courses:
-                driver.find_best_course(timetable.track(driver.robot) if work < 2 * routing else None)
-                if plenty and not crowded:
-                    driver.follow_walk(timetable, crowded=False)
-            improvement.improve(driver.robot, detours=int(not (afresh or crowded)))
-            on_route(timetable.arrivals.item(driver.robot) * (not crowded))
-        for driver in drivers:
-            if plenty and improvement.delay(driver.robot) > 0:
-                improvement.improve(driver.robot, detours=0)
-            if driver.alone is None:
-                driver.find_best_course()
+        for robot in free * 2 if self._crowded else ():
+            self._fleet[robot].add_shortcuts(robot, timetable)
+            if improvement.improve(robot, detours=0):
+                on_route(uncounted.pop(robot, 0))
+        for robot in free:
+            courses = self._fleet[robot]
+            if courses.best is None or courses.is_resumed:
+                courses.find_best(timetable.track(robot) if work < 2 * routing else None)
+            if plenty and from_walks:
+                courses.add_tightened(timetable.track(robot))
+            if improvement.improve(robot, detours=int(from_walks and not afresh)) or afresh:
+                on_route(uncounted.pop(robot, 0))
+        for robot in free:
+            if plenty and improvement.delay(robot) > 0:
+                improvement.improve(robot, detours=0)
         if afresh:
             improvement.replan(free, evictions=2 + len(free) // (1 if plenty else 4), content=True)
-        for robot in sorted(free, key=improvement.delay, reverse=True):
-            if improvement.delay(robot) > 0:
-                if crowded:
-                    self._drivers[robot].follow_walk(timetable, crowded=True)
-                improvement.improve(robot, detours=2)
+
+    def shorten_delays(self) -> None:
+        """Look for detours, for the most delayed robots first."""
+        for robot in sorted(self._free(), key=self._improvement.delay, reverse=True):
+            if self._improvement.delay(robot) > 0:
+                if self._crowded:
+                    self._fleet[robot].add_shortcuts(robot, self._timetable)
+                self._improvement.improve(robot, detours=2)
 
     def search(self) -> None:
         self._improvement.search(self._free())
