@@ -16,6 +16,7 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from coopath_core.bench.floor.measures import FloorJudge
@@ -158,7 +159,7 @@ def main() -> int:
     options = parser.parse_args(remove_ros_args()[1:])
     if not HAS_TF:
         parser.error("this needs the ROS package tf2_ros")
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # Ctrl-C ends the shift, with its figures
     shift, give_up_at = Shift(options), time.monotonic() + _PATIENCE
     with suppress(KeyboardInterrupt):
         while shift.now < shift.began_at + options.seconds and (

@@ -147,6 +147,8 @@ class DispatcherNode(ClosingNode):
 
     def _take_report(self, name: str, report: DriveReport) -> None:
         if self._releases[name].is_latest(report) and report.state in _FEEDBACK:
+            if self._floor.floor:
+                self._read_messages(name)  # a report is judged by the pose that was sent before it
             serial = self._dispatcher.serial(name)
             self._dispatcher.report(name, serial, _FEEDBACK[report.state], self._now, report.message)
 
@@ -161,7 +163,8 @@ class DispatcherNode(ClosingNode):
         self._now += min(max(elapsed, 0.0), _LONGEST_TICK)
         self._last_tick = tick
         if self._floor.floor:
-            self._read_messages()
+            for name in self._robots:
+                self._read_messages(name)
             self._take_floor()
             self._release(self._dispatcher.update(self._now))
             for name in self._robots:
@@ -203,18 +206,18 @@ class DispatcherNode(ClosingNode):
             self._client.seen_at = {} if cleared is floor.map else dict(self._places)
             self._dispatcher.set_map(cleared, site=floor.site)
 
-    def _read_messages(self) -> None:
-        for name, robot in self._robots.items():
-            for what, placed in list(robot.unread.items()):
-                try:
-                    self._take(name, what, self._frames.on_map(placed, self._floor.frame_id, name))
-                except NotHeardYet:
-                    continue
-                except InvalidInput as error:
-                    self._reporter.refuse(name, what, error.faults[0])
-                else:
-                    self._reporter.accept(name, what)
-                del robot.unread[what]
+    def _read_messages(self, name: str) -> None:
+        unread = self._robots[name].unread
+        for what, placed in list(unread.items()):
+            try:
+                self._take(name, what, self._frames.on_map(placed, self._floor.frame_id, name))
+            except NotHeardYet:
+                continue
+            except InvalidInput as error:
+                self._reporter.refuse(name, what, error.faults[0])
+            else:
+                self._reporter.accept(name, what)
+            del unread[what]
 
     def _take(self, name: str, what: str, placed: Placed) -> None:
         if placed.frame_id not in ("", self._floor.frame_id):
