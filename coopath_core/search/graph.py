@@ -25,6 +25,7 @@ Path = list[int]  # the cell at each step, ending when the robot arrives for goo
 Direction = tuple[int, int, int]  # offset to the neighbour, axis, offset to the edge's bit
 
 AXES = ((1, 0), (0, 1), (1, 1), (-1, 1))
+_WORK_BETWEEN_CHECKS = 500
 ORDER_MASK = 255
 FEW_ORDERS_MASK = 7  # orders are filled on demand, which a short solve would spend its time on
 STRAIGHT_RUN = 8  # steps for which ties fall the same way; robots drive staircases badly
@@ -66,6 +67,8 @@ class Graph:
         self.spread_work = (
             1 + len(self.offsets) * (1200 + self.size) // 7000 + self.diagonal
         )  # to move one set one step
+
+        self.spreads_between_checks = 1 + _WORK_BETWEEN_CHECKS // self.spread_work  # of the clock
 
         exits = np.zeros(self.size, dtype=np.uint8)
         self.directions: list[tuple[int, Direction]] = []

@@ -71,8 +71,9 @@ def solve(
 
     def run(context: SearchContext, incumbent: Incumbent) -> None:
         if solver == "anytime":
-            earlier = [] if warm_start is None else usable_paths(instance, context, warm_start)
-            anytime(context, incumbent, options, earlier)
+            if warm_start is not None:
+                incumbent.earlier_paths = usable_paths(instance, context, warm_start)
+            anytime(context, incumbent, options, incumbent.earlier_paths)
         elif solver == "mgs":
             thesis.maximum_group_size(context, incumbent, options, max_group_size)
         elif solver == "aa":

@@ -42,6 +42,7 @@ class Incumbent:
         self._first_plan_time: float | None = None
         self._reported_cost: int | None = None
         self._next_report = 0.0
+        self.earlier_paths: Sequence[Path | None] = ()  # those of a warm start
         self.cost: int | None = None
         self.lower_bound = context.straight_line_bound()
 
@@ -81,7 +82,7 @@ class Incumbent:
         if self._tidying and 2 * sum(map(len, paths)) < _MOST_TIDYING_WORK:
             context.budget.begin_tidying(_MOST_TIDYING_WORK)
             with suppress(Stopped):
-                tidy(context, paths)
+                tidy(context, paths, self.earlier_paths)
             if paths != self._paths:
                 self._paths, self._in_coordinates, self.cost = paths, None, sum(map(context.cost, paths))
 

@@ -85,3 +85,12 @@ def test_tidying_keeps_plans_valid_and_costs_nothing(rules):
             moves_and_turns(path)[0] for path in rough.paths
         )
         assert tidied.path_array.tolist() == np.array(tidied.paths).tolist()
+
+
+def test_a_warm_path_keeps_its_turns_but_not_its_stroll():
+    staircase = [(0, 0), (1, 0), (1, 1), (2, 1), (2, 2)]
+    instance = Instance(Grid(np.ones((3, 3))), staircase[:1], staircase[-1:])
+    assert solve(instance, work_limit=AMPLE_WORK, warm_start=[staircase]).paths == [staircase]
+    instance = drawn([".....", "@@.@@", "@@.@@"], [(2, 1), (0, 0)], [(2, 0), (4, 0)])
+    stroll = [[(2, 1), (2, 2), (2, 1), (2, 0)], [(x, 0) for x in range(5)]]
+    assert solve(instance, work_limit=AMPLE_WORK, warm_start=stroll).paths[0][:4] == [(2, 1)] * 3 + [(2, 0)]

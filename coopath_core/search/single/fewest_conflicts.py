@@ -14,8 +14,6 @@ from coopath_core.search.context import UNLIMITED, SearchContext, trimmed
 from coopath_core.search.graph import FEW_ORDERS_MASK, STRAIGHT_RUN, CellSet, Edges, Path
 from coopath_core.search.tables.availability import Availability
 
-_STEPS_BETWEEN_CHECKS = 64
-
 
 def ways_back(
     cell: int, level: int, legal_edges: Edges, clean_room: CellSet, clean_edges: Edges
@@ -123,8 +121,9 @@ class Stacks:
             layers.append(reach)
             if not reach or (step > settled and reach == layers[-2]):
                 break
-            if not step % _STEPS_BETWEEN_CHECKS:
+            if not step % graph.spreads_between_checks:
                 budget.check_clock()
+                budget.require_memory(step * graph.set_bytes)
         self.layers.append(layers)
         context.count_search(len(layers), len(layers))
         budget.require_memory((len(self.layers) + 4) * len(layers) * graph.set_bytes)

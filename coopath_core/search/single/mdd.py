@@ -60,7 +60,7 @@ class Mdd:
         cells = [reach]
         for step in range(1, last + 1):
             cells.append(reach := spread(reach, edges[step]) & room[step])
-            if not step % _STEPS_BETWEEN_CHECKS:
+            if not step % graph.spreads_between_checks:
                 context.budget.check_clock()
         context.budget.work += last * graph.spread_work // 2
         reach &= self._goal_bit
@@ -70,6 +70,8 @@ class Mdd:
         for step in range(last, 0, -1):
             cells[step] = reach
             reach = spread(reach, edges[step]) & cells[step - 1]
+            if not step % graph.spreads_between_checks:
+                context.budget.check_clock()
         context.budget.work += last * graph.spread_work // 2
         return cells, edges, len(cells)
 

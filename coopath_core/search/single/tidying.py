@@ -8,6 +8,7 @@ steps at which its route can be at its cell, as the bits of an integer, so waiti
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import groupby, pairwise
 from typing import Any
@@ -27,14 +28,19 @@ _WORK_PER_NODE = 4
 _Node = tuple[int, int, int, int, int, Any]
 
 
-def tidy(context: SearchContext, paths: list[Path]) -> None:
-    """Improves `paths` in place, the worst first. They are a valid plan whenever the budget interrupts."""
+def tidy(context: SearchContext, paths: list[Path], earlier_paths: Sequence[Path | None]) -> None:
+    """Improves `paths` in place, the worst first. They are a valid plan whenever the budget interrupts.
+
+    A robot that is still on its earlier path is not sent another way merely to save turns.
+    """
     timelines = Timelines(context)
     untidiness = {}
     for robot, path in enumerate(paths):
         context.budget.spend(len(path) // 4)
         timelines.toggle(path, adding=True)
         untidiness[robot] = _untidiness(context, robot, path)
+        if earlier_paths and path == earlier_paths[robot] and untidiness[robot] < _SPARE_MOVE:
+            del untidiness[robot]
     nodes_per_step = _FIRST_NODES_PER_STEP
     while True:
         changed = False

@@ -33,6 +33,8 @@ class Availability:
         graph, following = context.graph, context.following
         clear = Availability([graph.cells] * 2, [graph.edges] * 2)
         for path in paths:
+            context.budget.check_clock()
+            context.budget.require_memory(len(path) * 2 * graph.set_bytes)
             clear = clear.until(len(path))
             room, edges, here = clear.room, clear.edges, path[0]
             for step, cell in enumerate(path):
