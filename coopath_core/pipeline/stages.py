@@ -90,7 +90,11 @@ class _Stages:
     def on_lattice(self, legs: Legs) -> FleetPlan:
         outcome, walks = self._walk(self._trips, self._robots, legs)
         if walks is not None:
-            return self._finishing.finished(outcome, self._smoothed(walks), self._drives)
+            plan = self._finishing.finished(outcome, self._smoothed(walks), self._drives)
+            if plan.has_paths or not self._request.settings.smoothing:
+                return plan
+            note = f"these are the bare lattice walks, since after smoothing {plan.reason}"
+            return self._finishing.finished(replace(outcome, notes=(note,)), walks, self._drives)
         return (
             self.without_one_lattice(outcome)
             if outcome.status == Status.UNSOLVABLE or outcome is _NO_LOCKSTEP

@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import re
 import time
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import ndimage
 from coopath_core import SOLVERS, ErrorCode, Instance, InvalidInput, Rules, Status
 from coopath_core.floor import OccupancyMap, Pose
 from coopath_core.formats import read_map_server
-from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings, finishing, searching
+from coopath_core.pipeline import FleetPlan, FleetPlanner, PlannerSettings, finishing, searching, stages
 
 CROSSING = [task("a", (1.03, 1.01, 0.3), (6.9, 3.02, -1.0)), task("b", (7.01, 1.0), (1.2, 2.9))]
 RULES = list(itertools.product((4, 8), (False, True), (False, True), ("sum_of_costs", "sum_of_loss")))
@@ -181,6 +182,31 @@ def test_plan_that_fails_its_check_is_withheld(monkeypatch):
     assert not plan.has_paths
     assert [fault.code for fault in plan.faults] == [ErrorCode.PLAN_FAILED_CHECK]
     assert "of an obstacle" in plan.reason
+
+
+def test_walk_is_returned_with_a_note_if_smoothing_fails_its_check(monkeypatch):
+    def through_the_wall(self, walks, *rest):
+        return np.linspace(walks[:, 0], walks[:, -1], 99).T
+
+    monkeypatch.setattr(stages.Drives, "smoothed", through_the_wall)
+    plan = plan_first(two_rooms(), [task("a", (1, 1), (7, 1))])
+    assert plan.has_paths and plan.poses[0, :, 1].max() > 1.85
+    assert "bare lattice walks" in plan.notes[0] and "of an obstacle" in plan.notes[0]
+
+
+def test_search_for_a_first_plan_gets_nearly_all_the_time_and_a_timeout_suggests_more(monkeypatch):
+    given, solve = {}, searching.solve
+
+    def hopeless(instance, solver, deadline, *rest, **options):
+        given.update(options, deadline=deadline)
+        return solve(instance, solver, 0, *rest, **options)
+
+    monkeypatch.setattr(searching, "solve", hopeless)
+    tasks = FleetPlanner().random_tasks(hall(30, 20), 100)
+    plan = FleetPlanner().plan(hall(30, 20), tasks, PlannerSettings(deadline=600))
+    assert given["improve_for"] < given["deadline"] and given["deadline"] > 500
+    assert plan.status == Status.TIMEOUT
+    assert float(re.search(r"try a deadline of about (\d+) s", plan.reason)[1]) > 600
 
 
 def test_lattice_plan_that_breaks_the_rules_is_withheld(monkeypatch):

@@ -94,6 +94,7 @@ def wall_distances(occupancy_map, points):
 def assert_sound(occupancy_map, tasks, plan, settings=None):
     settings = settings or PlannerSettings()
     assert plan.has_paths, plan.reason
+    assert not any("failed its check" in note for note in plan.notes), plan.notes
     assert plan.names == tuple(task.name for task in tasks)
     places = plan.poses[..., :2]
     for each, poses in zip(tasks, plan.poses):
