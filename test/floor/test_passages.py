@@ -60,6 +60,8 @@ def assert_lattice_is_sound(floor):
     ]
     tail, head, starts, ends = map(np.array, zip(*moves))
     assert (floor.space.room(starts, ends) >= -1e-6).all()
+    roadmap = floor.roadmap
+    assert floor.space.is_clear(roadmap.points[roadmap.one], roadmap.points[roadmap.other]).all()
     gaps = point_gaps(lattice.points[nodes, None], starts, ends)
     assert gaps[(nodes[:, None] != tail) & (nodes[:, None] != head)].min() >= floor.gap - 1e-6
     regions = floor.roadmap.components_at(lattice.points[nodes])

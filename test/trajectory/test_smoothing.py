@@ -157,10 +157,10 @@ def test_warm_start_keeps_a_valid_path_although_a_better_exists_unless_it_dawdle
 
 
 def test_warm_start_is_not_kept_through_a_robot_that_now_stands_beside_its_start():
-    earlier = sound_plan(hall(), [task("a", (1, 2), (5, 2))])
-    options = {"warm_start": earlier, "obstacles": [(1.3, 2.42)]}
-    plan = sound_plan(hall(), [task("a", (1, 2), (5, 2))], options=options)
-    assert np.linalg.norm(plan.poses[0, :, :2] - (1.3, 2.42), axis=1).min() >= np.hypot(0.3, 0.42) - 1e-6
+    earlier = np.vstack([np.linspace([1, 2], [1.15, 1], 7), np.linspace([1.15, 1], [5, 1], 23)[1:]])
+    options = {"warm_start": {"a": earlier}, "obstacles": [(1.48, 2)]}
+    plan = sound_plan(hall(), [task("a", (1, 2), (5, 1))], options=options)
+    assert np.linalg.norm(plan.poses[0, :, :2] - (1.48, 2), axis=1).min() >= 0.48 - 1e-6
 
 
 @pytest.mark.parametrize("seed", range(20))
