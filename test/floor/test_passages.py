@@ -152,6 +152,17 @@ def test_lattice_stays_sound_through_local_changes_and_standing_robots(seed):
     assert_lattice_is_sound(floor.with_standing(rng.choice(floor.roadmap.points, 5), np.full(5, 0.25)))
 
 
+def test_roadmap_loses_the_edges_that_span_a_small_new_obstacle():
+    planner, settings = FleetPlanner(), PlannerSettings(robot_radius=0.06, margin=0.4, wall_clearance=0)
+    values = hall(12, 9).values.copy()
+    for row, column in np.random.default_rng(0).integers(20, 160, (20, 2)):
+        values[row, column] = 100
+        floor = planner.prepare(OccupancyMap(values, 0.05), settings)
+        assert floor.space.is_clear(
+            *floor.roadmap.points[np.array([floor.roadmap.one, floor.roadmap.other])]
+        ).all()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_freeing_cells_never_takes_a_route_away(seed):
     caves, rng = ragged(seed), np.random.default_rng(seed)

@@ -157,7 +157,7 @@ def test_warm_start_keeps_a_valid_path_although_a_better_exists_unless_it_dawdle
 
 
 def test_warm_start_is_not_kept_through_a_robot_that_now_stands_beside_its_start():
-    earlier = np.vstack([np.linspace([1, 2], [1.15, 1], 7), np.linspace([1.15, 1], [5, 1], 23)[1:]])
+    earlier = np.vstack([np.linspace([1, 2], [1.03, 1], 7), np.linspace([1.03, 1], [5, 1], 23)[1:]])
     options = {"warm_start": {"a": earlier}, "obstacles": [(1.48, 2)]}
     plan = sound_plan(hall(), [task("a", (1, 2), (5, 1))], options=options)
     assert np.linalg.norm(plan.poses[0, :, :2] - (1.48, 2), axis=1).min() >= 0.48 - 1e-6
