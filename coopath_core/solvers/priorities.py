@@ -11,9 +11,11 @@ from coopath_core.search.single.planner import path_planner
 from coopath_core.search.tables.owners import Owners
 
 _CROWDED_SHARE = 0.08  # of the cells, taken by robots
+_BUSY_VISITS = 4  # to the average cell
 _PACKED_SHARE = 0.25  # of the robots, walled in by others at the start
 _LEAST_HOLD = 20
 _SHORT_HOLD = 4
+_MOST_WALLS_SHARE = 0.3  # with more, as in one-lane aisles, no order keeps the passages open
 _MEMORY = 0.97
 
 
@@ -37,9 +39,12 @@ class PriorityPlanning:
         order = sorted(
             (robot for robot in context.robots if not self.paths[robot]), key=context.trips.__getitem__
         )
-        crowded = len(context.robots) > _CROWDED_SHARE * context.graph.cells.bit_count()
+        cells = context.graph.cells.bit_count()
+        crowded = len(context.robots) > _CROWDED_SHARE * cells
         if crowded:
             context.rng.shuffle(order)
+        if sum(context.trips) > _BUSY_VISITS * cells:
+            order = _walls_last(context, order)
         self._hold_steps, self.is_packed = 0, False
         if not context.following and not any(paths):
             start_depth = depths(context.graph, context.starts)
@@ -115,6 +120,30 @@ def compatible(context: SearchContext, paths: Sequence[Path | None]) -> list[Pat
         kept.append(None if path is None or owners.blocking_path(path) else path)
         owners.assign(robot, kept[-1])
     return kept
+
+
+def _walls_last(context: SearchContext, order: list[int]) -> list[int]:
+    """`order`, but a robot that would close a passage by parking goes after those that might need it."""
+    neighbours = context.graph.neighbours
+    parked: set[int] = set()
+    early, late = [], []
+    for robot in order:
+        goal = context.goals[robot]
+        sides = {
+            cell: {cell, *neighbours(cell)} - parked - {goal}
+            for cell in neighbours(goal)
+            if cell not in parked
+        }
+        joined = sides.popitem()[1] if sides else set()
+        while touching := [cell for cell, near in sides.items() if not near.isdisjoint(joined)]:
+            joined.update(*map(sides.pop, touching))
+        if sides:
+            late.append(robot)
+        else:
+            early.append(robot)
+            parked.add(goal)
+    context.budget.work += 10 * len(order)
+    return early + late if len(late) <= _MOST_WALLS_SHARE * len(order) else order
 
 
 def depths(graph: Graph, cells: Sequence[int]) -> list[int]:

@@ -1,7 +1,8 @@
 """Search for one robot on a large map, with work in proportion to the trip.
 
-The search is A* over the safe intervals of `Timelines`. It first simply walks down the distance table,
-and queues nodes only where it gets stuck.
+The search is best-first over cells. A node holds, as bits, all the steps at which the robot can be on its
+cell by one route, however it waits on the way. It simply walks down the distance table for as long as that
+costs no delay, and queues nodes only where it gets stuck.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any
 
-from coopath_core.search.context import UNLIMITED, SearchContext
+from coopath_core.search.context import UNLIMITED, SearchContext, trimmed
 from coopath_core.search.graph import ORDER_MASK, STRAIGHT_RUN, CellSet, Path
 from coopath_core.search.tables.timelines import Timelines
 
@@ -18,12 +19,15 @@ from coopath_core.search.tables.timelines import Timelines
 # exists would mean visiting every shortest route.
 _PATIENCE = 24
 _PATIENCE_WITHOUT_LIMIT = 6  # a first plan is in more of a hurry
-_STEPS_PLANNED_PATIENTLY = 50_000  # and one with more steps than this in more still
+_STEPS_PLANNED_PATIENTLY = 80_000  # and one with more steps than this in more still
+_LEAST_PATIENCE = 0.5
 _EXPANSIONS_PER_STEP = 2
 _MOST_EXPANSIONS = 5000
 _NODE_BYTES = 300
 
-_Node = tuple[int, int, Any]  # cell, step of arrival, parent
+# Cell, steps at which it can be entered, steps at which the robot can be on it, the first of those, parent.
+# Named fields would cost a third of the search's time.
+_Node = tuple[int, int, int, int, Any]
 
 
 class TimelinePlanner(Timelines):
@@ -34,8 +38,9 @@ class TimelinePlanner(Timelines):
     def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
         super().__init__(context)
         self._starts = frozenset(() if context.following else context.starts)
-        patience = _PATIENCE_WITHOUT_LIMIT * _STEPS_PLANNED_PATIENTLY // (1 + sum(context.trips))
-        self._least_patience = min(max(patience, 1), _PATIENCE_WITHOUT_LIMIT)
+        patience = _PATIENCE_WITHOUT_LIMIT * (_STEPS_PLANNED_PATIENTLY / (1 + sum(context.trips))) ** 2
+        self._least_patience = min(max(patience, _LEAST_PATIENCE), _PATIENCE_WITHOUT_LIMIT)
+        self._edges_matter = context.following or context.graph.diagonal
         self._changes: list[tuple[Path, bool]] = []
         for path in paths:
             self.add(path)
@@ -66,44 +71,48 @@ class TimelinePlanner(Timelines):
     def find_path_quickly(self, robot: int) -> Path | None:
         return self._search(robot, UNLIMITED, self._least_patience)
 
-    def _search(self, robot: int, cost_limit: int, patience: int) -> Path | None:
+    def _search(self, robot: int, cost_limit: int, patience: float) -> Path | None:
         context, taken = self.context, self.taken
         start, goal, distance = context.starts[robot], context.goals[robot], context.distances[robot]
         ready = taken[goal].bit_length()
         context.budget.spend(5)
         if ready > cost_limit or taken[start] & 1:
             return None
-        effort = _MOST_EXPANSIONS + 50 * context.trips[robot]
+        effort = int(
+            (_MOST_EXPANSIONS + 50 * context.trips[robot]) * (patience + 1) / (_PATIENCE_WITHOUT_LIMIT + 1)
+        )
         if cost_limit < UNLIMITED:
             effort = 50 + _EXPANSIONS_PER_STEP * cost_limit
-        arrivals = {start: 0}  # by safe interval: its first step * size + cell
+        reached = {start: _with_waiting(1, ~taken[start])}  # by any route
         # An entry is a node to walk on from or, with a count, the end of a walk that has been made:
         # that many nodes, going back, have yet to be expanded in full.
-        queue: list[tuple[int, int, _Node, int]] = [(0, 0, (start, 0, None), 1)]
+        queue: list[tuple[float, int, _Node, int]] = [(0, 0, (start, 1, reached[start], 0, None), 1)]
         queued = 0
         while queue and effort:
             effort -= 1
             _, _, node, unexpanded = heappop(queue)
             if unexpanded:
-                entries = [(child, 0) for child in self._successors(node, arrivals)]
+                entries = [(child, 0) for child in self._successors(node, reached)]
                 if unexpanded > 1:
-                    entries.append((node[2], unexpanded - 1))
+                    entries.append((node[4], unexpanded - 1))
                 context.count_search(1, len(entries))
                 context.budget.spend(12)
             else:
-                node, walked = self._walk_downhill(robot, node, arrivals)
+                node, walked = self._walk_downhill(robot, node, reached)
                 entries = [(node, walked + 1)]
                 context.count_search(walked, walked)
                 context.budget.spend(5 + 2 * walked)
-            if node[0] == goal and node[1] >= ready:
-                return _path_to(node)
+            if node[0] == goal and (late_enough := node[2] >> ready):
+                arrival = ready + _first(late_enough)
+                if arrival <= cost_limit:
+                    return _path_to(node, arrival)
             for child, count in entries:
                 remaining = distance[child[0]]
-                finish = max(child[1] + remaining, ready)
+                finish = max(child[3] + remaining, ready)
                 if finish <= cost_limit and remaining < context.far[robot]:
                     queued += 1
                     heappush(queue, (finish * patience + remaining, -queued, child, count))
-            context.budget.require_memory(len(arrivals) * _NODE_BYTES)
+            context.budget.require_memory(len(reached) * _NODE_BYTES)
         return None
 
     def least_disruptive_path(
@@ -118,62 +127,64 @@ class TimelinePlanner(Timelines):
         """None are known: finding them takes a search of the whole map."""
         return []
 
-    def _walk_downhill(self, robot: int, node: _Node, arrivals: dict[int, int]) -> tuple[_Node, int]:
+    def _walk_downhill(self, robot: int, node: _Node, reached: dict[int, int]) -> tuple[_Node, int]:
         """Step closer to the goal for as long as that needs no waiting: the last node, and the steps made."""
         graph, taken, distance = self.context.graph, self.taken, self.context.distances[robot]
-        size, exits, orders = graph.size, graph.exits, graph.random_orders
-        salt, diagonal = self.context.rng.getrandbits(8), graph.diagonal
-        cell, step, _ = node
-        first_step = step
+        exits, orders, salt = graph.exits, graph.random_orders, self.context.rng.getrandbits(8)
+        cell, _, steps, step, _ = node
+        first_step, now, edges_matter = step, 1 << step, self._edges_matter
         for remaining in range(distance[cell] - 1, -1, -1):
             step += 1
-            now = 1 << step
+            now <<= 1
             for offset, _, _ in orders[salt + step // STRAIGHT_RUN & ORDER_MASK][exits[cell]]:
-                target = cell + offset
-                if distance[target] != remaining or (timeline := taken[target]) & now:
-                    continue
-                if (diagonal or taken[cell] & now) and self.edge_is_used(cell, target, step):
-                    continue
-                interval = (timeline & now - 1).bit_length() * size + target
-                if arrivals.get(interval, UNLIMITED) > step:
-                    arrivals[interval] = step
-                    break
+                if distance[target := cell + offset] == remaining:
+                    vacant = ~(taken[target] | reached[target]) if target in reached else ~taken[target]
+                    entries = steps << 1 & vacant
+                    if edges_matter:
+                        entries ^= self.edge_users(cell, target, entries)
+                    if entries & now:
+                        break
             else:
                 break
-            cell = target
-            node = (cell, step, node)
-        return node, node[1] - first_step
+            cell, steps = target, (vacant + entries ^ vacant) & vacant | entries  # `_with_waiting`
+            reached[cell] = reached[cell] | steps if cell in reached else steps
+            node = (cell, entries, steps, step, node)
+        return node, node[3] - first_step
 
-    def _successors(self, node: _Node, arrivals: dict[int, int]) -> Iterator[_Node]:
-        """The earliest arrival in each safe interval of each neighbour, where it is an improvement."""
-        graph, taken = self.context.graph, self.taken
-        cell, step, _ = node
-        ahead = taken[cell] >> step + 1
-        # Bit k: the robot can wait here long enough to arrive next door at step + 1 + k.
-        window = ahead ^ ahead - 1 if ahead else -1
-        for target in graph.neighbours(cell):
-            timeline = taken[target]
-            vacant = ~(timeline >> step + 1) & window
+    def _successors(self, node: _Node, reached: dict[int, int]) -> Iterator[_Node]:
+        """Each neighbour, with the steps at which no other route has reached it."""
+        cell, _, steps, step, _ = node
+        for target in self.context.graph.neighbours(cell):
+            known = reached.get(target, 0)
+            vacant = ~(self.taken[target] | known)
+            entries = steps << 1 & vacant
             if step == 0 and target in self._starts:
-                vacant &= ~1
-            while vacant:
-                first = vacant & -vacant
-                arrival = step + first.bit_length()
-                if (graph.diagonal or ahead & first) and self.edge_is_used(cell, target, arrival):
-                    vacant ^= first
-                    continue
-                vacant &= vacant + first  # the carry clears this interval
-                interval = (timeline & (1 << arrival) - 1).bit_length() * graph.size + target
-                if arrivals.get(interval, UNLIMITED) > arrival:
-                    arrivals[interval] = arrival
-                    yield target, arrival, node
+                entries &= ~2
+            if self._edges_matter:
+                entries ^= self.edge_users(cell, target, entries)
+            if entries:
+                onward = _with_waiting(entries, vacant)
+                reached[target] = known | onward
+                yield target, entries, onward, _first(entries), node
 
 
-def _path_to(node: _Node) -> Path:
-    cell, step, parent = node
-    path = [cell]
-    while parent is not None:
-        cell, arrival, parent = parent
-        path += [cell] * (step - arrival)
-        step = arrival
-    return path[::-1]
+def _with_waiting(entries: int, vacant: int) -> int:
+    """The `entries` and the `vacant` steps that follow them without a gap, through which a carry runs."""
+    return (vacant + entries ^ vacant) & vacant | entries
+
+
+def _first(steps: int) -> int:
+    return (steps & -steps).bit_length() - 1
+
+
+def _path_to(node: _Node | None, step: int) -> Path:
+    """It enters each cell as late as it can, so the robot waits near its start and then drives through."""
+    path = []
+    while node is not None:
+        cell, entries, _, first, node = node
+        path.append(cell)
+        while step > first and not entries >> step & 1:
+            path.append(cell)
+            step -= 1
+        step -= 1
+    return trimmed(path[::-1])

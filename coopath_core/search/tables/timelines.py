@@ -21,6 +21,7 @@ class Timelines:
         self._occupied = [0] * context.graph.size
         # Without following, the steps just before and after a visit are taken too.
         self.taken = self._occupied if context.following else [0] * context.graph.size
+        self._longest = 0  # of the paths ever held
         self._came_from: dict[int, int] = {}
 
     def toggle(self, path: Path, *, adding: bool) -> None:
@@ -29,6 +30,7 @@ class Timelines:
             occupied[cell] ^= 1 << step
         occupied[path[-1]] ^= -1 << len(path)
         self._widen(path)
+        self._longest = max(self._longest, len(path))
         self.context.budget.work += len(path) // 2
         if not self.context.following and not self.context.graph.diagonal:
             return  # the cells alone rule out swaps
@@ -63,6 +65,8 @@ class Timelines:
             for origin, end in graph.crossing_moves(source, target):
                 suspects |= occupied[end] & occupied[origin] << 1
         suspects &= steps
+        if suspects < 0:  # robots that are parked for ever cross nobody's way
+            suspects &= (1 << self._longest) - 1
         return suspects and sum(
             1 << step for step in members(suspects) if self.edge_is_used(source, target, step)
         )
