@@ -64,7 +64,7 @@ class MovingAiBenchmark:
             "Cost, bound and first plan are means over the runs with a valid plan, late ones included. "
             "A run is late if its first plan came after the deadline. "
             "Cost is that of the plan returned, whatever the overrun; the next column is the same for the "
-            "last plan logged by the deadline, if each of those runs logged one (lacam3 logs only its last)."
+            "last plan logged by the deadline, if each of those runs logged one (no LaCAM does)."
         )
         return [table(f"Plans at a deadline of {self._deadline:g} s", _HEADER, rows, note)]
 

@@ -1,9 +1,9 @@
-"""Run the C++ solvers lacam3 and MAPF-LNS2, and read what they write.
+"""Run the C++ solvers lacam3, LG-LaCAM, MAPF-LNS2 and TACKLE, and read what they write.
 
 Their times come from their own clocks, which like ours leave out starting the process and reading the
-files. lacam3's clock covers its distance tables. MAPF-LNS2's starts after them, so its preprocessing time
-is added to each of its times here. Each gets the whole deadline on its own clock, and the plan that it ends
-with is the one that counts, however far it overruns.
+files. The clocks of lacam3 and LG-LaCAM cover their distance tables. Those of MAPF-LNS2 and TACKLE start
+after them, so their preprocessing time is added to each of their times here. Each gets the whole deadline on
+its own clock, and the plan that it ends with is the one that counts, however far it overruns.
 """
 
 from __future__ import annotations
@@ -23,7 +23,10 @@ from coopath_core.bench.runs import Curve, Job, Outcome
 from coopath_core.problem import Cell
 
 _PAIR = re.compile(r"\((\d+),(\d+)\)")
-_ENDLESS_ITERATIONS = 10**9
+_LNS_OPTIONS = (
+    "-m {map} -a {scenario} --agentNum {robots} -t {limit} --seed {seed} -o result --stats progress "
+    "--outputPaths paths.txt --maxIterations 1000000000"
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Peer:
     """With {map}, {scenario}, {robots}, {limit} and {seed} to fill in after the executable."""
     read: Callable[[Path], Answer]
     """Reads the files that the command left in its working folder."""
+    exit_code_without_plan: int | None = None
+    """For a peer that writes nothing when it finds no plan."""
 
     def measure(self, job: Job, instance: Instance, map_file: Path, scenario_file: Path) -> Outcome:
         values = {"map": map_file.resolve(), "scenario": scenario_file.resolve(), **job._asdict()}
@@ -57,8 +62,12 @@ class Peer:
                 )
                 answer = self.read(Path(folder))
             except (OSError, subprocess.SubprocessError, ValueError, LookupError) as error:
+                seconds = time.perf_counter() - started
+                exit_code = error.returncode if isinstance(error, subprocess.CalledProcessError) else 0
+                if exit_code == self.exit_code_without_plan and seconds >= job.limit:
+                    return Outcome("timeout", round(seconds, 6), distances)
                 fault = f"gave no readable answer: {error}"
-                return Outcome("crashed", time.perf_counter() - started, distances, fault=fault)
+                return Outcome("crashed", seconds, distances, fault=fault)
         outcome = Outcome("timeout", round(answer.seconds, 6), distances)
         if answer.paths is None:
             return outcome
@@ -74,23 +83,38 @@ def lacam3(executable: Path) -> list[Peer]:
     hurried = "--no-star --no-scatter --pibt-num 1 --no-multi-thread"
     command = (str(executable), *options.split())
     return [
-        Peer("lacam3", command, read_lacam3),
-        Peer("lacam3-first", (*command, *hurried.split()), read_lacam3),
+        Peer("lacam3", command, read_lacam),
+        Peer("lacam3-first", (*command, *hurried.split()), read_lacam),
+    ]
+
+
+def lg_lacam(executable: Path) -> list[Peer]:
+    """With local guidance over windows of 10 and of 20 steps, and one refiner, which suits one core best."""
+    options = (
+        "-m {map} -i {scenario} -N {robots} -t {limit} -s {seed} -o result.txt "
+        "--lns --plns_num_refiners 1 --lg --lg_window"
+    )
+    return [
+        Peer(f"LG-LaCAM-{window}", (str(executable), *options.split(), window), read_lacam, 1)
+        for window in ("10", "20")
     ]
 
 
 def lns2(executable: Path) -> list[Peer]:
     """With its defaults, except that it goes on improving its first plan."""
-    options = (
-        "-m {map} -a {scenario} -k {robots} -t {limit} --seed {seed} -o result --stats progress "
-        f"--outputPaths paths.txt --maxIterations {_ENDLESS_ITERATIONS}"
-    )
-    return [Peer("MAPF-LNS2", (str(executable), *options.split()), read_lns2)]
+    return [Peer("MAPF-LNS2", (str(executable), *_LNS_OPTIONS.split()), read_lns)]
 
 
-def read_lacam3(folder: Path) -> Answer:
+def tackle(executable: Path) -> list[Peer]:
+    """With the settings of its README."""
+    options = f"{_LNS_OPTIONS} --destroyStrategy RandomWalk --algorithm tackle-roulette --k 32"
+    return [Peer("TACKLE", (str(executable), *options.split()), read_lns)]
+
+
+def read_lacam(folder: Path) -> Answer:
     """`key=value` lines with times in ms, then one line of (x,y) pairs for each step."""
     head, _, steps = (folder / "result.txt").read_text().partition("\nsolution=")
+    steps = steps.partition("local_guidance=")[0]
     values = dict(line.split("=", 1) for line in head.splitlines() if "=" in line)
     seconds = float(values["comp_time"]) / 1000
     if values["solved"] != "1":
@@ -98,13 +122,12 @@ def read_lacam3(folder: Path) -> Answer:
     configurations = [[(int(x), int(y)) for x, y in _PAIR.findall(line)] for line in steps.split()]
     paths = [list(path) for path in zip(*configurations)]
     cost = int(values["soc"])
-    # It logs its progress as sum of loss only, so the last plan is the one point known as sum of costs.
-    return Answer(
-        seconds, paths, cost, float(values["comp_time_initial_solution"]) / 1000, ((seconds, cost),)
-    )
+    first = float(values.get("comp_time_init") or values["comp_time_initial_solution"]) / 1000
+    # Neither logs its progress as sum of costs, so the last plan is the one point known.
+    return Answer(seconds, paths, cost, first, ((seconds, cost),))
 
 
-def read_lns2(folder: Path) -> Answer:
+def read_lns(folder: Path) -> Answer:
     """Two CSV files with times in seconds, and one line of (row,column) pairs for each robot."""
     result = _rows(folder / "result-LNS.csv")[0]
     tables = float(result["preprocessing runtime"])

@@ -16,6 +16,12 @@ from coopath_core.cli.options import add_settings_arguments, positive_count, sec
 __all__ = ["add_parser"]
 
 _DEFAULT_CASES = "random-32-32-20:50,150,300 warehouse-10-20-10-2-1:100,300 warehouse-20-40-10-2-2:500"
+_PEERS = {  # by their functions in bench.peers
+    "lacam3": "lacam3, and once more to its first plan only",
+    "lg_lacam": "LG-LaCAM, with windows of 10 and 20",
+    "lns2": "MAPF-LNS2",
+    "tackle": "TACKLE",
+}
 _FOLDER_HELP = "folder with MovingAI's MAP.map and MAP-random-N.scen files"
 _EPILOG = (
     "Each run is added to a CSV file as it ends, and the same command goes on from there. Exit codes: "
@@ -79,8 +85,8 @@ def _movingai_arguments(parser: ArgumentParser) -> None:
     add("--solver", nargs="+", choices=SOLVERS, default=["anytime"], help="one or more; default anytime")
     add("--max-group-size", type=positive_count, default=1, metavar="N", help="for mgs; default 1")
     add_settings_arguments(parser, defaults=Rules)
-    add("--lacam3", type=_executable, metavar="PATH", help="run this lacam3 too, also to its first plan only")
-    add("--lns2", type=_executable, metavar="PATH", help="run this MAPF-LNS2 too")
+    for option, name in _PEERS.items():
+        add(f"--{option.replace('_', '-')}", type=_executable, metavar="PATH", help=f"also run this {name}")
 
 
 def _run_thesis(arguments: Namespace) -> int:
@@ -109,8 +115,9 @@ def _run_movingai(arguments: Namespace) -> int:
     from coopath_core.bench.scenarios import load_scenario
 
     rules = settings_from(arguments, Rules)
-    if (arguments.lacam3 or arguments.lns2) and rules != Rules():
-        raise InvalidInput("lacam3 and MAPF-LNS2 plan under the default rules only")
+    executables = {option: path for option in _PEERS if (path := getattr(arguments, option))}
+    if executables and rules != Rules():
+        raise InvalidInput("the C++ solvers plan under the default rules only")
     if arguments.lacam3 and not arguments.deadline.is_integer():
         raise InvalidInput(f"lacam3 takes its deadline in whole seconds, not {arguments.deadline:g}")
     size = arguments.max_group_size
@@ -118,8 +125,8 @@ def _run_movingai(arguments: Namespace) -> int:
         Variant(solver if size == 1 else f"{solver} (groups of {size})", solver, size, traced=True)
         for solver in arguments.solver
     ]
-    contestants += peers.lacam3(arguments.lacam3) if arguments.lacam3 else []
-    contestants += peers.lns2(arguments.lns2) if arguments.lns2 else []
+    for option, path in executables.items():
+        contestants += getattr(peers, option)(path)
     scenarios = [
         load_scenario(arguments.folder, map_name, number, robots, rules)
         for map_name, fleet_sizes in arguments.cases or map(_case, _DEFAULT_CASES.split())

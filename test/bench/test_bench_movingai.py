@@ -55,6 +55,30 @@ def test_side_by_side(bench, crossing, tmp_path):
     assert os.sched_getaffinity(0) == cores
 
 
+def test_the_newer_peers(bench, crossing, tmp_path):
+    head = LACAM3_HEAD.replace("comp_time_initial_solution", "comp_time_init")
+    guidance = "local_guidance=\nstep0:\nagent0:(0,1),(1,1),\n"
+    lg_lacam = scripted_peer(tmp_path / "lg", {"result.txt": head + VALID_STEPS + guidance})
+    tackle = scripted_peer(tmp_path / "tackle", LNS2_FILES)
+    code, summary, _ = bench(
+        "movingai", crossing, *CASE, "--deadline", 30, "--lg-lacam", lg_lacam, "--tackle", tackle
+    )
+    assert code == 0, summary
+    for window in (10, 20):
+        assert f"| LG-LaCAM-{window} | 1 of 1 |  | 1.2000 | - | - | 0.040 |" in summary
+    assert "| TACKLE | 0 of 1 | 1 | 1.2000 |" in summary
+
+
+@pytest.mark.parametrize(("deadline", "status"), [(0.001, "timeout"), (30, "crashed")])
+def test_a_peer_that_exits_without_a_plan_has_failed_unless_its_time_was_up(
+    bench, crossing, tmp_path, deadline, status
+):
+    lg_lacam = scripted_peer(tmp_path / "lg", {})
+    lg_lacam.write_text(lg_lacam.read_text() + "\nraise SystemExit(1)")
+    bench("movingai", crossing, *CASE, "--deadline", deadline, "--lg-lacam", lg_lacam)
+    assert outcomes(tmp_path)["LG-LaCAM-10"].status == status
+
+
 def test_a_colliding_or_silent_peer_is_a_fault(bench, crossing, tmp_path):
     lacam3 = scripted_peer(tmp_path / "lacam3", {"result.txt": LACAM3_HEAD + COLLIDING_STEPS})
     lns2 = scripted_peer(tmp_path / "lns", {})
