@@ -21,7 +21,8 @@ from coopath_core.solvers.prover import Prover
 
 # In recent repairs: priorities are in trouble, and they are getting nowhere.
 _TROUBLE, _HOPELESS = 2, 14
-_LATER_TURNS_COST = 2  # times what the recent ones did
+_CROWD_WORK_PER_STEP = 16  # by priority, without following
+_LATER_TURNS_COST = 2.5  # times what the recent ones did
 _LATEST_SECOND_PLAN = 0.7  # of the time; the rest is left for improvement
 
 
@@ -45,7 +46,7 @@ def first_plan(
     budget = context.budget
     method = _short_plan(context, compatible(context, earlier_paths))
     configurations = ConfigurationSearch(context, context.robots)
-    rescue = turn_work = 2000 + 6 * len(context.robots) * max(context.trips)
+    rescue = turn_work = 2000 + 6 * len(context.robots) * max(context.trips)  # about what it needs
     next_turn = budget.work + 2 * (turn_work + likely_work(context))
     in_hand: FirstPlan | None = None
     while True:
@@ -62,7 +63,7 @@ def first_plan(
         if in_hand is not None:
             if to_go > left or budget.work >= next_turn or budget.share_used() > _LATEST_SECOND_PLAN:
                 return in_hand
-        elif budget.work >= next_turn or rescue / 2 < left < min(2 * rescue, to_go):
+        elif budget.work >= next_turn or rescue < left < min(3 * rescue, to_go):
             with budget.allowance(2 * turn_work):
                 if (paths := configurations.run()) is None:
                     raise Unsolvable(context.robots)
@@ -89,7 +90,10 @@ def _short_plan(context: SearchContext, paths: Sequence[Path | None]) -> _Method
         return not context.following and _LATER_TURNS_COST * priorities.work_to_go() > budget.work_left()
 
     priorities = PriorityPlanning(context, paths)
-    while priorities.waiting and priorities.recent_repairs < _HOPELESS:
+    may_relax = not context.following and not priorities.is_packed and context.graph.size > LARGEST_WHOLE_MAP
+    crowd_work = _CROWD_WORK_PER_STEP * sum(context.trips[robot] for robot in priorities.waiting)
+    relax_at_once = may_relax and priorities.is_crowded and crowd_work > budget.work_left()
+    while priorities.waiting and priorities.recent_repairs < _HOPELESS and not relax_at_once:
         if priorities.recent_repairs >= _TROUBLE and (should_negotiate() or is_too_slow()):
             break
         priorities.take_turn()
@@ -97,7 +101,7 @@ def _short_plan(context: SearchContext, paths: Sequence[Path | None]) -> _Method
     if not priorities.waiting:
         return FirstPlan(priorities.plan(), priorities.planner)
 
-    if not context.following and not should_negotiate() and context.graph.size > LARGEST_WHOLE_MAP:
+    if may_relax and not should_negotiate():
         # With following allowed priorities get much further, and the plan can be spaced out afterwards.
         lenient = copy.copy(context)
         lenient.following = True
@@ -118,7 +122,7 @@ def _negotiated(context: SearchContext, priorities: PriorityPlanning) -> _Method
     depth = depths(context.graph, context.goals)
     waiting.sort(key=lambda robot: -depth[robot])
     try:
-        negotiation = Negotiation(context, paths, waiting)
+        negotiation = Negotiation(context, paths, waiting, must_queue=priorities.is_packed)
         while (settled := negotiation.take_turn()) is None:
             yield negotiation.work_to_go()
     except OutOfMemory:

@@ -10,11 +10,11 @@ from coopath_core.search.graph import Graph, Path
 from coopath_core.search.single.planner import path_planner
 from coopath_core.search.tables.owners import Owners
 
-_CROWDED_SHARE = 0.08  # of the cells, taken by robots
+_CROWDED_SHARE, _DENSE_SHARE = 0.08, 0.11  # of the cells, taken by robots
 _BUSY_VISITS = 4  # to the average cell
 _PACKED_SHARE = 0.25  # of the robots, walled in by others at the start
 _LEAST_HOLD = 20
-_SHORT_HOLD = 4
+_SHORT_HOLD = 3
 _MOST_WALLS_SHARE = 0.3  # with more, as in one-lane aisles, no order keeps the passages open
 _MEMORY = 0.97
 
@@ -24,8 +24,9 @@ class PriorityPlanning:
     in its way are planned again. `paths` never conflict; the robots without one are `waiting`.
 
     Short trips go first, so that the longer ones know where robots will be parked. In a crowd those would
-    wall the others off, so there the order is random. Without following, a robot cannot flee from an earlier
-    path, so in a crowd its start is held for it. Robots that start packed together leave from the outside in.
+    wall the others off, so the order is partly random, and wholly in a dense one. Without following, a robot
+    cannot flee from an earlier path, so in a crowd its start is held for it. Robots that start packed
+    together leave from the outside in.
     """
 
     def __init__(self, context: SearchContext, paths: Sequence[Path | None] = ()) -> None:
@@ -40,9 +41,10 @@ class PriorityPlanning:
             (robot for robot in context.robots if not self.paths[robot]), key=context.trips.__getitem__
         )
         cells = context.graph.cells.bit_count()
-        crowded = len(context.robots) > _CROWDED_SHARE * cells
-        if crowded:
-            context.rng.shuffle(order)
+        self.is_crowded = len(context.robots) > _CROWDED_SHARE * cells
+        if self.is_crowded:
+            weight = context.trips if len(context.robots) < _DENSE_SHARE * cells else [1] * len(self.paths)
+            order.sort(key=lambda robot: context.rng.random() * weight[robot])
         if sum(context.trips) > _BUSY_VISITS * cells:
             order = _walls_last(context, order)
         self._hold_steps, self.is_packed = 0, False
@@ -52,7 +54,9 @@ class PriorityPlanning:
             if self.is_packed:
                 goal_depth = depths(context.graph, context.goals)
                 order.sort(key=lambda robot: (start_depth[robot], -goal_depth[robot], context.trips[robot]))
-            self._hold_steps = max(context.trips) + _LEAST_HOLD if self.is_packed else _SHORT_HOLD * crowded
+            self._hold_steps = (
+                max(context.trips) + _LEAST_HOLD if self.is_packed else _SHORT_HOLD * self.is_crowded
+            )
         self._held = set(context.starts if self._hold_steps else ())
         self.planner.toggle_holds(self._held, self._hold_steps)
         self.waiting = deque(order)

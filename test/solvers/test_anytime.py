@@ -106,7 +106,7 @@ def test_a_dense_crowd_without_following_gets_a_short_first_plan():
 
 def test_configuration_search_steps_in_when_negotiation_would_miss_the_limit():
     instance = random_instance(1, Rules(following=False), 18, 18, 130)
-    hurried, patient = solve(instance, work_limit=60_000), first_plan(instance)
+    hurried, patient = solve(instance, work_limit=90_000), first_plan(instance)
     assert_valid(instance, hurried)
     assert patient.cost < hurried.cost
 

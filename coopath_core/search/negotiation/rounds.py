@@ -25,6 +25,7 @@ _FEUD, _DEAREST_FEUD = 16, 256  # the surcharge on a rival, for each time after 
 # So its toll falls from the first to the last over this share of the time.
 _FIRST_FOLLOWING_TOLL, _LAST_FOLLOWING_TOLL, _RELAXING_SHARE = 11, 3, 0.4
 _WORK_PER_STEP_OF_TRIP = 70
+_LATER_ROUNDS_SHARE = 0.8  # of a robot's likely work, when it waits for a turn
 
 
 def likely_work(context: SearchContext) -> int:
@@ -33,13 +34,24 @@ def likely_work(context: SearchContext) -> int:
 
 
 class Negotiation:
-    """Starts from `paths`, which have no conflicts but following. The `waiting` robots have none."""
+    """Starts from `paths`, which have no conflicts but following. The `waiting` robots have none.
 
-    def __init__(self, context: SearchContext, paths: Sequence[Path | None], waiting: Sequence[int]) -> None:
+    Robots that `must_queue`, as out of a packed bay, settle sooner if they are more patient.
+    """
+
+    def __init__(
+        self,
+        context: SearchContext,
+        paths: Sequence[Path | None],
+        waiting: Sequence[int],
+        *,
+        must_queue: bool = False,
+    ) -> None:
         self._context = context
+        self._haste = _HASTE / 2 if must_queue else _HASTE
         self._tolls = Tolls(context)
         self._router = Router(context, self._tolls)
-        self._work_per_robot = likely_work(context) / len(paths) / 2
+        self._work_per_robot = _LATER_ROUNDS_SHARE * likely_work(context) / len(paths)
         self._paths = [path or [start] for path, start in zip(paths, context.starts)]
         self._charges: dict[int, Charge] = {}
         self._tracks = np.full((len(paths), 1), -1, dtype=np.int32)  # see `Graph.track`; -1 without a path
@@ -95,7 +107,7 @@ class Negotiation:
         ]
         for charge, amount in surcharges:
             self._tolls.surcharge(charge, amount)
-        path = self._router.cheapest_path(robot, kept, max(_HASTE * _COOLING**turns, _LEAST_HASTE))
+        path = self._router.cheapest_path(robot, kept, max(self._haste * _COOLING**turns, _LEAST_HASTE))
         for charge, amount in surcharges:
             self._tolls.surcharge(charge, -amount)
         return path
