@@ -23,6 +23,7 @@ from coopath_core.solvers.prover import Prover
 _TROUBLE, _HOPELESS = 2, 14
 _CROWD_WORK_PER_STEP = 16  # by priority, without following
 _LATER_TURNS_COST = 2.5  # times what the recent ones did
+_MOST_REROUTED_SHARE = 0.05  # of the robots
 _LATEST_SECOND_PLAN = 0.7  # of the time; the rest is left for improvement
 
 
@@ -106,12 +107,28 @@ def _short_plan(context: SearchContext, paths: Sequence[Path | None]) -> _Method
         lenient = copy.copy(context)
         lenient.following = True
         priorities = PriorityPlanning(lenient, priorities.paths)
-        while priorities.waiting and priorities.recent_repairs < _HOPELESS:
-            priorities.take_turn()
-            yield priorities.work_to_go()
-        if not priorities.waiting and not (trains := Trains(context, priorities.plan())).rotations():
-            return FirstPlan(trains.spaced_out())
+        if spaced := (yield from _spaced_out(context, priorities)):
+            return spaced
     return (yield from _negotiated(context, priorities))
+
+
+def _spaced_out(context: SearchContext, lenient: PriorityPlanning) -> _Method:
+    """A few rotations are cheaper to reroute than to negotiate."""
+    most_rotations = _MOST_REROUTED_SHARE * len(context.robots)
+    while True:
+        while lenient.waiting:
+            if lenient.recent_repairs >= _HOPELESS:
+                return None
+            lenient.take_turn()
+            yield lenient.work_to_go()
+        trains = Trains(context, lenient.plan())
+        if not (rotations := trains.rotations()):
+            return FirstPlan(trains.spaced_out())
+        if len(rotations) > most_rotations:
+            return None
+        most_rotations /= 2
+        for robot, _, step in rotations:
+            lenient.reroute(robot, step)
 
 
 def _negotiated(context: SearchContext, priorities: PriorityPlanning) -> _Method:

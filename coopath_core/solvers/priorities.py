@@ -93,6 +93,19 @@ class PriorityPlanning:
         self._place(robot, path)
         self._recent_work = self._recent_work * _MEMORY + self._context.budget.work - work_before
 
+    def reroute(self, robot: int, step: int) -> None:
+        """Give a robot a turn to find a path that is elsewhere at `step` than its present one."""
+        if (path := self.paths[robot]) is not None and step < len(path):
+            self._place(robot, None)
+            self.waiting.appendleft(robot)
+            self._toggle_hold_at(path[step], step)
+            self.take_turn()
+            self._toggle_hold_at(path[step], step)
+
+    def _toggle_hold_at(self, cell: int, step: int) -> None:
+        self.planner.toggle_holds([cell], step + 1)
+        self.planner.toggle_holds([cell], step)
+
     def _least_disruptive_path(self, robot: int) -> Path:
         # Displacing the robot that has just displaced this one would go round in circles.
         rival = self.paths[self._displaced_by.get(robot, robot)]

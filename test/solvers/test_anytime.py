@@ -18,8 +18,10 @@ from coopath_core.search.budget import Budget
 from coopath_core.search.configurations.lacam import ConfigurationSearch
 from coopath_core.search.context import SearchContext
 from coopath_core.search.negotiation import window
+from coopath_core.search.spacing import Trains
 from coopath_core.solvers import first_plan as first_plans
 from coopath_core.solvers.incumbent import Incumbent
+from coopath_core.solvers.priorities import PriorityPlanning, compatible
 
 
 def first_plan(instance, **keywords):
@@ -117,6 +119,20 @@ def test_a_crowd_that_there_is_no_time_to_negotiate_is_spaced_out(monkeypatch):
     monkeypatch.setattr(first_plans, "_HOPELESS", 3)
     instance = random_instance(2, Rules(following=False), 18, 18, 90)
     assert_valid(instance, first_plan(instance))
+
+
+@pytest.mark.usefixtures("either_search")
+def test_a_rerouted_robot_leaves_a_rotation():
+    ring = [(1, 1), (2, 1), (2, 2), (1, 2)]
+    context = SearchContext(drawn(["...."] * 4, ring, ring[1:] + ring[:1]), Budget(), seed=0)
+    context.measure_distances(resumable=False)
+    priorities = PriorityPlanning(context, [list(ends) for ends in zip(context.starts, context.goals)])
+    priorities.reroute(0, 1)
+    while priorities.waiting:
+        priorities.take_turn()
+    assert priorities.paths[0][1] != context.goals[0]
+    assert Trains(context, priorities.plan()).rotations() == []
+    assert compatible(context, priorities.paths) == priorities.paths
 
 
 def test_a_crowd_gets_a_plan_when_the_tolls_do_not_fit_in_memory(monkeypatch):
