@@ -34,7 +34,7 @@ _OWN_FLOOR_SHARE = 0.25
 _RESTART_PAUSE = 1.0
 # Kept back from a deadline for the way from the worker to the client.
 _REPLY_SECONDS = 0.02
-_REPLY_SECONDS_PER_ROBOT = 1e-4
+_REPLY_SECONDS_PER_ROBOT = 2.5e-4
 _REPLY_SHARE = 0.25
 
 

@@ -244,7 +244,10 @@ def test_paths_carry_simulated_time_while_deadlines_ignore_its_pause(ros):
 
 def test_without_coopath_msgs_the_standard_topics_work(ros, monkeypatch):
     monkeypatch.setenv(
-        "PYTHONPATH", os.pathsep.join(entry for entry in sys.path if "coopath_msgs" not in entry)
+        "PYTHONPATH",
+        os.pathsep.join(
+            entry for entry in sys.path if not os.path.exists(f"{entry}/coopath_msgs/__init__.py")
+        ),
     )
     node = ros.start("coopath_ros", robots="a", worker_processes=1, deadline=30, robot_radious=0.3)
     path = ros.collect(Path, "a/path")
