@@ -50,9 +50,11 @@ def test_metric_plan_as_json(coopath):
     code, out, _ = coopath(f"plan {METRIC} {QUICK} --json")
     plan = json.loads(out)
     assert (code, plan["format"], plan["status"] in ("optimal", "solved")) == (0, 1, True)
-    assert 0 < plan["lower_bound"] <= plan["cost"] and plan["step_duration"] >= 0.55
+    assert 0 < plan["lower_bound"] <= plan["cost"]
     assert [robot["name"] for robot in plan["robots"]] == ["Förder 1", "007", "$\\no^$ 倉"]
     path = plan["robots"][0]["path"]
+    longest_step = np.hypot(*np.diff(np.array(path)[:, :2], axis=0).T).max()
+    assert 0.4 < longest_step / plan["step_duration"] <= 0.5 + 1e-6
     assert (path[0][:2], path[-1]) == ([1, 1], [7, 3, 1.5])
     assert {wait["robot"] for wait in plan["dependencies"]} <= {"Förder 1", "007"}
     assert plan["dependencies"] and all(wait["after_step"] < wait["step"] for wait in plan["dependencies"])
