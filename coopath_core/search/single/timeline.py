@@ -20,6 +20,7 @@ from coopath_core.search.tables.timelines import Timelines
 _PATIENCE = 24
 _PATIENCE_WITHOUT_LIMIT = 6  # a first plan is in more of a hurry
 _STEPS_PLANNED_PATIENTLY = 80_000  # and one with more steps than this in more still
+_PATIENT_WORK_PER_STEP = 20  # as is one that has less work than this left for each
 _LEAST_PATIENCE = 0.5
 _EXPANSIONS_PER_STEP = 2
 _MOST_EXPANSIONS = 5000
@@ -38,7 +39,8 @@ class TimelinePlanner(Timelines):
     def __init__(self, context: SearchContext, paths: Iterable[Path] = ()) -> None:
         super().__init__(context)
         self._starts = frozenset(() if context.following else context.starts)
-        patience = _PATIENCE_WITHOUT_LIMIT * (_STEPS_PLANNED_PATIENTLY / (1 + sum(context.trips))) ** 2
+        steps_in_time = min(_STEPS_PLANNED_PATIENTLY, context.budget.work_left() / _PATIENT_WORK_PER_STEP)
+        patience = _PATIENCE_WITHOUT_LIMIT * (steps_in_time / (1 + sum(context.trips))) ** 2
         self._least_patience = min(max(patience, _LEAST_PATIENCE), _PATIENCE_WITHOUT_LIMIT)
         self._edges_matter = context.following or context.graph.diagonal
         self._changes: list[tuple[Path, bool]] = []
@@ -132,7 +134,7 @@ class TimelinePlanner(Timelines):
         graph, taken, distance = self.context.graph, self.taken, self.context.distances[robot]
         exits, orders, salt = graph.exits, graph.random_orders, self.context.rng.getrandbits(8)
         cell, _, steps, step, _ = node
-        first_step, now, edges_matter = step, 1 << step, self._edges_matter
+        first_step, now, diagonal, following = step, 1 << step, graph.diagonal, self.context.following
         for remaining in range(distance[cell] - 1, -1, -1):
             step += 1
             now <<= 1
@@ -140,8 +142,10 @@ class TimelinePlanner(Timelines):
                 if distance[target := cell + offset] == remaining:
                     vacant = ~(taken[target] | reached[target]) if target in reached else ~taken[target]
                     entries = steps << 1 & vacant
-                    if edges_matter:
+                    if diagonal:
                         entries ^= self.edge_users(cell, target, entries)
+                    elif following:  # every swap looks like this; `_successors` tells the rest apart
+                        entries ^= entries & taken[cell] & taken[target] << 1
                     if entries & now:
                         break
             else:
