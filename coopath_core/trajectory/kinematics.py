@@ -50,7 +50,7 @@ class Kinematics:
         """No step is needed where either heading is NaN."""
         if not self.max_turn_speed:
             return np.zeros(len(headings), np.intp)
-        angles = np.nan_to_num(np.abs(wrapped(next_headings - headings)))
+        angles = np.abs(wrapped(np.nan_to_num(next_headings - headings)))
         steps = np.ceil(angles / (self.max_turn_speed * self.step_duration))
         return np.where(angles > _STRAIGHT_ON, steps, 0).astype(np.intp)
 
