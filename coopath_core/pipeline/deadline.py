@@ -12,6 +12,7 @@ from coopath_core.problem.plan import Plan
 # of a robot, and for each pose.
 _WALK = 0.006, 0.5e-6, 0.05e-6
 _FINISH = 0.008, 1.6e-6, 0.08e-6
+_HEAVY_TRAFFIC = 600_000  # moves, at which each takes twice as long, as more others pass near it
 # What checks and dependencies take more for each step of a smoothed path, which no other robot shares.
 FINISH_SECONDS_A_SMOOTH_STEP = 4e-6
 _SMOOTHING_SECONDS = 0.006, 40e-6  # for each robot, and each of its moves on the lattice
@@ -32,7 +33,7 @@ def walk_seconds(moves: float, poses: float) -> float:
 
 def finish_seconds(moves: float, poses: float) -> float:
     """For headings, checks and dependencies."""
-    return _FINISH[0] + _FINISH[1] * moves + _FINISH[2] * poses
+    return _FINISH[0] + _FINISH[1] * moves * (1 + moves / _HEAVY_TRAFFIC) + _FINISH[2] * poses
 
 
 def smoothing_seconds(robots: int, moves: float) -> float:
