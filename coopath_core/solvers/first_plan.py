@@ -24,7 +24,6 @@ _TROUBLE, _HOPELESS = 2, 14
 _CROWD_WORK_PER_STEP = 16  # by priority, without following
 _LATER_TURNS_COST = 2.5  # times what the recent ones did
 _MOST_REROUTED_SHARE = 0.05  # of the robots
-_LATEST_SECOND_PLAN = 0.7  # of the time; the rest is left for improvement
 
 
 class FirstPlan(NamedTuple):
@@ -62,7 +61,7 @@ def first_plan(
             to_go, next_turn = math.inf, 0
         left = budget.work_left()
         if in_hand is not None:
-            if to_go > left or budget.work >= next_turn or budget.share_used() > _LATEST_SECOND_PLAN:
+            if to_go > left or budget.work >= next_turn:
                 return in_hand
         elif budget.work >= next_turn or rescue < left < min(3 * rescue, to_go):
             with budget.allowance(2 * turn_work):
@@ -138,8 +137,9 @@ def _negotiated(context: SearchContext, priorities: PriorityPlanning) -> _Method
         paths, waiting = [None] * len(paths), [*waiting, *(robot for robot in context.robots if paths[robot])]
     depth = depths(context.graph, context.goals)
     waiting.sort(key=lambda robot: -depth[robot])
+    must_queue = priorities.is_packed and context.graph.size > LARGEST_WHOLE_MAP
     try:
-        negotiation = Negotiation(context, paths, waiting, must_queue=priorities.is_packed)
+        negotiation = Negotiation(context, paths, waiting, must_queue=must_queue)
         while (settled := negotiation.take_turn()) is None:
             yield negotiation.work_to_go()
     except OutOfMemory:

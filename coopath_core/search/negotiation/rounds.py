@@ -36,7 +36,7 @@ def likely_work(context: SearchContext) -> int:
 class Negotiation:
     """Starts from `paths`, which have no conflicts but following. The `waiting` robots have none.
 
-    Robots that `must_queue`, as out of a packed bay, settle sooner if they are more patient.
+    Robots that `must_queue`, as from a packed bay across a large map, settle sooner if they are more patient.
     """
 
     def __init__(
