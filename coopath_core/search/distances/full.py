@@ -50,9 +50,8 @@ def _by_bits(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[Any]
     margin, size, words = graph.stride + 1, graph.size, -(-len(goals) // 64)
     padded = np.zeros((size + 2 * margin, words), dtype=np.uint64)
     frontier, numbers = padded[margin:-margin], np.arange(len(goals))
-    np.bitwise_or.at(
-        frontier.view(np.uint8), (list(goals), numbers // 8), (1 << numbers % 8).astype(np.uint8)
-    )
+    own_bytes = np.asarray(goals) * 8 * words + numbers // 8
+    np.bitwise_or.at(frontier.view(np.uint8).reshape(-1), own_bytes, (1 << numbers % 8).astype(np.uint8))
     # For each direction: the frontier as seen from the cells that it leads back to, and where it does.
     ways = []
     for flag, (offset, _, _) in graph.directions:
@@ -100,7 +99,7 @@ def _by_sweeps(graph: Graph, goals: Sequence[int], budget: Budget) -> NDArray[An
             cells = targets[first : first + chunk]
             offers, known = tables.take(sources[first : first + chunk], axis=0), tables.take(cells, axis=0)
             offers += 1
-            (better,) = (offers < known).any(axis=1).nonzero()
+            better = np.flatnonzero((offers < known).any(axis=1))
             if better.size:
                 np.minimum(offers, known, out=known)
                 if better.size < cells.size:

@@ -30,7 +30,7 @@ def passing_stretch(context: SearchContext, narrow: Mdd, wide: Mdd) -> dict[int,
     """Cells by step for one robot, keeping to which it leaves the other a way. None if there are none."""
     stretch = _search(context, (narrow, wide))
     narrow.compatible[wide,] = wide.compatible[narrow,] = stretch is not None
-    return stretch and {step: cells[0] for step, cells in stretch.items()}
+    return None if stretch is None else {step: cells[0] for step, cells in stretch.items()}
 
 
 def _close_steps(first: Mdd, second: Mdd) -> list[int]:

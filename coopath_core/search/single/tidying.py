@@ -49,15 +49,15 @@ def tidy(context: SearchContext, paths: list[Path], earlier_paths: Sequence[Path
             if untidiness[robot] <= _fewest_turns(context, old):
                 continue
             timelines.toggle(old, adding=False)
-            path = _tidier_path(
+            tidier = _tidier_path(
                 timelines, robot, len(old) - 1, untidiness[robot], nodes_per_step * (len(old) + 5)
             )
             # Under sum of loss, a path that arrives as soon may yet have fewer free waits.
-            if path is not None and context.cost(path) <= context.cost(old):
-                paths[robot], untidiness[robot] = path, _untidiness(context, robot, path)
+            if tidier is not None and context.cost(tidier) <= context.cost(old):
+                paths[robot], untidiness[robot] = tidier, _untidiness(context, robot, tidier)
                 changed = True
             timelines.toggle(paths[robot], adding=True)
-        # One robot's new path may clear the way for another.
+        # One robot's new tidier may clear the way for another.
         if nodes_per_step == _MOST_NODES_PER_STEP and (not changed or len(paths) == 1):
             return
         nodes_per_step = min(3 * nodes_per_step, _MOST_NODES_PER_STEP)
