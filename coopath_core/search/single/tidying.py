@@ -57,7 +57,7 @@ def tidy(context: SearchContext, paths: list[Path], earlier_paths: Sequence[Path
                 paths[robot], untidiness[robot] = tidier, _untidiness(context, robot, tidier)
                 changed = True
             timelines.toggle(paths[robot], adding=True)
-        # One robot's new tidier may clear the way for another.
+        # One robot's new path may clear the way for another.
         if nodes_per_step == _MOST_NODES_PER_STEP and (not changed or len(paths) == 1):
             return
         nodes_per_step = min(3 * nodes_per_step, _MOST_NODES_PER_STEP)
