@@ -165,6 +165,9 @@ def test_stale_and_conflicting_warm_paths_never_spoil_the_plan(rules):
     free = old.grid.free.copy()
     for x, y in {path[6] for path in paths[:6]} - {*starts, *old.goals}:
         free[y, x] = False
+        # A new obstacle must not cut a robot off, or there would be no plan.
+        free[y, x] = not {*starts, *old.goals} <= set(steps_from(Grid(free), rules, starts[0]))
+    assert (free != old.grid.free).any()
     instance = Instance(Grid(free), starts, [*old.goals[1::-1], *old.goals[2:]], rules)
     warm = [rng.choice([path, path, path[::2], None, [], [*path[:5], (-3, 99), *path[5:]]]) for path in paths]
     assert_valid(instance, solve(instance, warm_start=warm, work_limit=200_000))
