@@ -1,4 +1,4 @@
-"""From metres to cells and back: occupancy maps, the lattice, legs and timed trajectories."""
+"""From metres to cells and back: maps and a site's rules, the roadmap, the lattice and legs."""
 
 from coopath_core.floor.map.occupancy import OccupancyMap
 from coopath_core.floor.map.site import RouteGraph, SiteRules

@@ -15,7 +15,7 @@ from scipy import ndimage
 from coopath_core.floor.limits import MAX_MAP_PIXELS
 from coopath_core.floor.map.obstacles import row_runs
 from coopath_core.geometry.arrays import Mask
-from coopath_core.geometry.points import PixelFrame, Points
+from coopath_core.geometry.points import PixelFrame, Pixels
 
 _WALL_SAMPLES = 3000
 # In degrees; each search looks round the best angle of the one before.
@@ -29,12 +29,12 @@ def turned_along_walls(fits: Mask, frame: PixelFrame) -> tuple[Mask, PixelFrame]
     if not len(rows) or min(fits.shape) < 2:
         return None
     columns, top, below = row_runs(fits.T)
-    walls = np.concatenate([first + 1j * rows, after + 1j * rows, columns + 1j * top, columns + 1j * below])
+    walls = Pixels(np.concatenate([first, after, columns, columns]), np.concatenate([rows, rows, top, below]))
     angle = _wall_angle(walls)
     if angle is None:
         return None
     turn = cmath.exp(1j * angle)
-    extent = walls / turn
+    extent = (walls.x + 1j * walls.y) / turn
     low = complex(extent.real.min(), extent.imag.min())
     shape = int(np.ptp(extent.imag)) + 2, int(np.ptp(extent.real)) + 2
     if shape[0] * shape[1] > 2 * MAX_MAP_PIXELS:
@@ -48,13 +48,12 @@ def turned_along_walls(fits: Mask, frame: PixelFrame) -> tuple[Mask, PixelFrame]
     return turned, PixelFrame(frame.origin + low * turn * frame.step, frame.step * turn)
 
 
-def _wall_angle(walls: Points) -> float | None:
+def _wall_angle(walls: Pixels) -> float | None:
     """The angle, within 45 degrees of none, from which the most points on walls are seen in line."""
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    points = rng.choice(walls.x + 1j * walls.y, _WALL_SAMPLES)
     # Without the jitter, the pixel grid itself would line up.
-    points = random.choice(walls, _WALL_SAMPLES) + random.uniform(-0.5, 0.5, (_WALL_SAMPLES, 2)) @ np.array(
-        [1, 1j]
-    )
+    points += rng.uniform(-0.5, 0.5, (_WALL_SAMPLES, 2)) @ np.array([1, 1j])
 
     def alignment(degrees: float) -> int:
         seen = points * cmath.exp(-1j * math.radians(degrees))
