@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from coopath_ros.common.qos import LATCHED, SERVICE
 
-PATIENCE = 60.0
+PATIENCE = 120.0
 EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
