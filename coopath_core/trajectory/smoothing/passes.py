@@ -65,7 +65,9 @@ class Smoothing:
                 courses.resume(track)
         self._kept = {robot for robot, courses in enumerate(self._fleet) if courses.is_kept}
         most_resume = 2 * sum(courses.is_resumed for courses in self._fleet) >= len(self._fleet)
-        if (self._kept or (most_resume and not self._crowded)) and self.plan_afresh():
+        # New routes are better, but without the time for them the old ones beat lattice walks.
+        short_of_time = self._effort.work_left <= sum(self._work_needed(self._order))
+        if (self._kept or (most_resume and short_of_time and not self._crowded)) and self.plan_afresh():
             return True
         self._kept.clear()
         return False
@@ -85,10 +87,7 @@ class Smoothing:
         """Give every robot a route of its own where it can. `on_route` hears of the steps of each."""
         free, improvement, timetable = self._free(), self._improvement, self._timetable
         uncounted = {robot: timetable.arrivals.item(robot) for robot in free}
-        fresh_start = _FRESH_START_WORK[0] * len(free) + _FRESH_START_WORK[1] * sum(uncounted.values())
-        routers = [self._fleet[robot].router for robot in free]
-        routing = sum(_ROUTING_WORK_A_NODE * len(router.roadmap.points) for router in routers)
-        routing += sum(router.search_work for router in routers[:1])
+        fresh_start, routing = self._work_needed(free)
         work = self._effort.work_left
         plenty = work > 2 * fresh_start + routing
         from_walks = not (self._crowded or self._planned_afresh)
@@ -125,6 +124,14 @@ class Smoothing:
 
     def search(self) -> None:
         self._improvement.search(self._free())
+
+    def _work_needed(self, robots: list[int]) -> tuple[float, float]:
+        """To plan these robots afresh, and for their searches of the roadmap."""
+        routers = [self._fleet[robot].router for robot in robots]
+        routing = sum(_ROUTING_WORK_A_NODE * len(router.roadmap.points) for router in routers)
+        routing += sum(router.search_work for router in routers[:1])
+        steps = int(self._timetable.arrivals[robots].sum())
+        return _FRESH_START_WORK[0] * len(robots) + _FRESH_START_WORK[1] * steps, routing
 
     def _free(self) -> list[int]:
         return [robot for robot in self._order if robot not in self._kept]
